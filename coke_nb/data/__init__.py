@@ -1,0 +1,1 @@
+from coke_nb.data.simulation import Study, simulate, simulated_cate
