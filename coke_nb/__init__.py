@@ -1,1 +1,27 @@
+"""Transfer a treatment's effect from a study to a new population."""
+
+from coke_nb import data, kernels
+from coke_nb.causal.selection import Fold, select
+from coke_nb.estimators.coke import COKE
+from coke_nb.estimators.fitted import DataWarning, OverlapWarning
+from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
+from coke_nb.estimators.loading import load
+from coke_nb.estimators.reports import Overlap, Summary
+
 __version__ = "0.1.0"
+__all__ = [
+    "COKE",
+    "ACWLearner",
+    "DRLearner",
+    "RLearner",
+    "SeparateRegression",
+    "DataWarning",
+    "OverlapWarning",
+    "Fold",
+    "Overlap",
+    "Summary",
+    "data",
+    "kernels",
+    "load",
+    "select",
+]

@@ -1,0 +1,1 @@
+"""Internal: the causal mathematics, on float arrays."""

@@ -1,0 +1,1 @@
+"""Internal: ridge paths, by eigen-decomposition, Lanczos or Nyström."""

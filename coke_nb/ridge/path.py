@@ -8,12 +8,15 @@ __all__ = ['SOLVERS', 'MOST_CENTRES', 'available_memory', 'Plan', 'ridge_path']
 # %% ../../nbs/api/ridge/08_path.ipynb #5b03faf1
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
+
 from ..kernels.base import Kernel, as_rows
 from ..kernels.threads import Floats
 from .exact import ExactSolver
@@ -21,7 +24,6 @@ from .functions import Functions
 from .nystrom import Dictionary, NystromSolver
 from .problem import Cell, Solver
 from .rows import Chunk, Partitions, Rows
-from numpy.typing import ArrayLike
 
 # %% ../../nbs/api/ridge/08_path.ipynb #c71e4787
 def available_memory() -> float:
@@ -78,25 +80,17 @@ class Plan:
         return self
 
     def dictionary(
-        self, kernels: Iterable[Kernel], pool: Floats, penalty: float, most: int
+        self, kernels: Iterable[Kernel], pool: Floats, penalty: float, most: int = 2000
     ) -> Dictionary:
         """Features fine enough for fits with the given smallest `penalty`."""
         if self.n_centres is not None:
             return Dictionary(kernels, pool, int(self.n_centres), 0.0, self.seed)
         return Dictionary(kernels, pool, most, penalty / 50, self.seed)
 
-    def build(
-        self,
-        rows: Rows,
-        cells: int,
-        kernels: Iterable[Kernel],
-        pool: Floats,
-        penalty: float,
-        most: int = 2000,
-    ) -> Solver:
-        """Make the settled solver, ready for any of `kernels` at `penalty` or above."""
+    def solver_for(self, rows: Rows, cells: int, dictionary: Callable[[], Dictionary]) -> Solver:
+        """Make the settled solver; only Nyström asks for the `dictionary`."""
         if self.solver == "nystrom":
-            return NystromSolver(rows, cells, self.dictionary(kernels, pool, penalty, most))
+            return NystromSolver(rows, cells, dictionary())
         return ExactSolver(Chunk.join(rows.collect()), self.solver)
 
 # %% ../../nbs/api/ridge/08_path.ipynb #c33e41bb
@@ -113,5 +107,7 @@ def ridge_path(
     grid = np.atleast_1d(np.asarray(penalties, dtype=np.float64))
     plan = (plan or Plan()).settle(len(rows))
     pool = rows.Z[:: math.ceil(len(rows) / MOST_CENTRES)]
-    solver = plan.build(Partitions([rows]), 1, [kernel], pool, grid.min())
+    solver = plan.solver_for(
+        Partitions([rows]), 1, partial(plan.dictionary, [kernel], pool, grid.min())
+    )
     return solver.solve([kernel], {0: Cell()}, len(rows) * grid)[0]
