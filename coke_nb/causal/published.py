@@ -18,7 +18,7 @@ from .ra_learner import fit_arms, ra_learner
 from .selection import Fold, error_products, loss_matrix
 from .splitting import Source, Target, centre_pool
 from ..kernels.base import Kernel
-from ..kernels.threads import Floats, Ints
+from ..kernels.threads import Floats, Ints, in_threads
 from ..ridge.functions import Functions
 from ..ridge.path import Plan
 
@@ -68,15 +68,16 @@ def fit_published(
     dictionary = partial(plan.dictionary, [kernel, effect_kernel], pool, schedule.grid[0])
     solver = plan.solver_for(source.rows, 4, dictionary)
     report()
-    arms = [fit_arms(solver, kernel, [b], schedule.arm_ridges(source.counts[b])) for b in (0, 1)]
+    ridges = [schedule.arm_ridges(counts) for counts in source.counts]
+    arms = in_threads(lambda block: fit_arms(solver, kernel, [block], ridges[block]), [0, 1])
     report()
 
     def second_stage(block: int, penalties: Floats) -> Functions:
         ridges = source.counts[block].sum() * penalties
         return ra_learner(solver, effect_kernel, [block], arms[block], ridges)
 
-    chosen, folds = [], []
-    for (fit,), (held_out,) in source.passes(cross_fit):
+    def one_pass(halves: tuple[list[int], list[int]]) -> tuple[Functions, Fold]:
+        (fit,), (held_out,) = halves
         candidates = second_stage(fit, schedule.grid)
         if has_w:
             test = second_stage(held_out, schedule.grid[:1])
@@ -84,10 +85,12 @@ def fit_published(
             test = arms[held_out] @ np.array([-1.0, 1.0])
         errors = candidates - test @ np.ones((1, candidates.width))
         losses = np.diag(loss_matrix(error_products(errors, target.rows), objective))
-        folds.append(Fold.least(schedule.grid, losses.copy()))
-        chosen.append(candidates[folds[-1].chosen])
+        fold = Fold.least(schedule.grid, losses.copy())
         report()
-    return average(chosen), folds
+        return candidates[fold.chosen], fold
+
+    passes = in_threads(one_pass, source.passes(cross_fit))
+    return average([chosen for chosen, _ in passes]), [fold for _, fold in passes]
 
 
 def average(functions: list[Functions]) -> Functions:

@@ -7,13 +7,43 @@ __all__ = ['lanczos_path']
 
 # %% ../../nbs/api/ridge/04_lanczos.ipynb #f63ac025
 import numpy as np
-from ..kernels.threads import Floats
+from scipy.linalg import eigh_tridiagonal
+
+from ..kernels.threads import Floats, compiled, in_threads, serial_blas, thread_count
 from .problem import check_spectrum
-from scipy.linalg import blas, eigh_tridiagonal
 
 # %% ../../nbs/api/ridge/04_lanczos.ipynb #d1dd71b9
+@compiled(sums=True)
+def _lower_product(A: Floats, x: Floats, lane: int, lanes: int) -> Floats:
+    y = np.zeros(len(x))
+    for i in range(4 * lane, len(x), 4 * lanes):
+        stop, done = min(i + 4, len(x)), 0
+        if stop == i + 4:
+            a, b, c, d, done = A[i], A[i + 1], A[i + 2], A[i + 3], i
+            xa, xb, xc, xd = x[i], x[i + 1], x[i + 2], x[i + 3]
+            ya = yb = yc = yd = 0.0
+            for j in range(i):
+                aj, bj, cj, dj, xj = a[j], b[j], c[j], d[j], x[j]
+                ya, yb, yc, yd = ya + aj * xj, yb + bj * xj, yc + cj * xj, yd + dj * xj
+                y[j] += aj * xa + bj * xb + cj * xc + dj * xd
+            y[i], y[i + 1], y[i + 2], y[i + 3] = ya, yb, yc, yd
+        for k in range(i, stop):
+            y[k] += A[k, k] * x[k]
+            for j in range(done, k):
+                y[k] += A[k, j] * x[j]
+                y[j] += A[k, j] * x[k]
+    return y
+
+
+def _product(A: Floats, x: Floats) -> Floats:
+    lanes = min(thread_count(), 1 + len(x) // 2000)
+    parts = in_threads(lambda lane: _lower_product(A, x, lane, lanes), range(lanes))
+    return sum(parts[1:], parts[0])
+
+# %% ../../nbs/api/ridge/04_lanczos.ipynb #f37e21fe
+@serial_blas()
 def lanczos_path(
-    A: Floats, b: Floats, ridges: Floats, tolerance: float = 1e-9, max_steps: int = 1000
+    A: Floats, b: Floats, ridges: Floats, tolerance: float = 1e-8, max_steps: int = 1000
 ) -> Floats | None:
     """Solve (A + ridge I) x = b for each ridge, or return None if that has not converged.
 
@@ -25,17 +55,17 @@ def lanczos_path(
     Q, diagonal, off = np.empty((steps + 1, len(b))), np.empty(steps), np.zeros(steps + 1)
     Q[0], residual, pivot = b / size, 1.0, 1.0
     for k in range(steps):
-        v, basis = blas.dsymv(1.0, A.T, Q[k]), Q[: k + 1].T
-        diagonal[k] = blas.ddot(v, Q[k])
+        v, basis = _product(A, Q[k]), Q[: k + 1]
+        diagonal[k] = v @ Q[k]
         v -= diagonal[k] * Q[k] + off[k] * Q[max(k - 1, 0)]
-        v -= blas.dgemv(1.0, basis, blas.dgemv(1.0, basis, v, trans=1))  # reorthogonalise
-        off[k + 1] = blas.dnrm2(v)
+        v -= (basis @ v) @ basis  # reorthogonalise
+        off[k + 1] = np.sqrt(v @ v)
         pivot = diagonal[k] + smallest - off[k] ** 2 / pivot
         residual *= off[k + 1] / abs(pivot)
         if residual < tolerance:
             eigenvalues, U = eigh_tridiagonal(diagonal[: k + 1], off[1 : k + 1])
             check_spectrum(eigenvalues)
             small = U @ (U[0][:, None] / (np.maximum(eigenvalues, 0)[:, None] + ridges))
-            return np.asarray(blas.dgemm(size, basis, small))
+            return np.asarray(basis.T @ (size * small))
         Q[k + 1] = v / off[k + 1]
     return None

@@ -62,7 +62,7 @@ class Plan:
 
     def settle(self, rows: int, lazy: bool = False, exact_up_to: int = 12_000) -> "Plan":
         """Replace "auto" by a solver, given the rows of the largest single problem."""
-        needed, memory = 8.0 * rows**2 * (5 if self.solver == "eigen" else 2), available_memory()
+        needed, memory = 8.0 * rows**2 * (10 if self.solver == "eigen" else 2), available_memory()
         if self.solver == "auto":
             exact = not lazy and rows <= exact_up_to and needed < memory
             return Plan("exact" if exact else "nystrom", self.n_centres, self.seed)

@@ -1,0 +1,53 @@
+"""Timing, error and reporting helpers that the benchmarks share."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coke_nb.data import Study
+
+ROOT = Path(__file__).parents[1]
+CHECKPOINTS = ROOT / ".checkpoints"
+
+
+def seconds(function: Callable[[], object], repeats: int = 1) -> float:
+    """The median wall time of `function`."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def fitted(model: Any, study: Study) -> Any:
+    return model.fit(study.Y, study.T, X=study.X, X_target=study.X_target)
+
+
+def target_mse(model: Any, study: Study) -> float:
+    return float(np.mean((model.effect(study.X_target.to_numpy()).ravel() - study.cate) ** 2))
+
+
+def in_fresh_process(code: str, env: dict[str, str] | None = None) -> list[float]:
+    """Run `code` in a new interpreter and return the numbers that it prints."""
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, env=env, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def memory_mb(field: str = "VmHWM") -> float:
+    """This process's peak (VmHWM) or present (VmRSS) resident memory, on Linux."""
+    return int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0]) / 1000
+
+
+def report(name: str, table: pd.DataFrame) -> None:
+    """Print a table, and store it where the performance page reads it."""
+    table.to_csv(ROOT / "benchmarks" / "results" / f"{name}.csv", float_format="%.4g")
+    print(table.to_string(float_format="{:.4g}".format), end="\n\n", flush=True)
