@@ -33,6 +33,7 @@ from ..ridge.rows import Chunk, Partitions
 # %% ../../nbs/api/causal/15_default.ipynb #5286cac6
 MULTIPLES = np.array([1 / 4, 1, 4])
 _MULTIPLE_PRIOR = np.array([0.15, 0.7, 0.15])
+_LEANINGS = {"none": 3.0, "Matérn": 2.0, "Matérn and more": -1.0, "rules": -1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Form:
 
 def weigh_forms(models: dict[str, Model], use_evidence: bool = True) -> list[Form]:
     """Give the forms their prior weights, and leave out the hopeless ones."""
-    evidence = np.array([m.evidence + TUNE["zb"] * (name == "none") for name, m in models.items()])
+    evidence = np.array([m.evidence + _LEANINGS.get(name, 0) for name, m in models.items()])
     prior = (1 + (evidence.max() - evidence) / 4) ** (-2.0 * use_evidence)
     DEBUG["ev"] = dict(zip(models, evidence))
     prior[prior < TUNE.get("cut", 0.003)] = 0

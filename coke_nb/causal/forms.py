@@ -14,7 +14,7 @@ import numpy as np
 from .evidence import EFFECT, OUTCOME, Piece
 from .length_scales import learn_direction, learn_scales
 from .noise import Noise, learn_noise
-from .proposals import Proposer
+from .proposals import Proposer, turnings
 from .workspace import INTERCEPTS, TUNE, Model, Workspace, step
 from ..kernels.base import Linear, Restricted
 from ..kernels.shapes import Curves, Rule
@@ -66,6 +66,18 @@ class Search:
             before, model = model, step(self.space, proposer.recut(model), offers)
             if model.evidence < before.evidence + 0.5:
                 break
+        return model
+
+    def simplify(self, model: Model) -> Model:
+        """Turn the steps of the effect's largest boxes round, where that lets other rules go."""
+        rules = [
+            p for p in model.side(EFFECT) if isinstance(p.kernel, Rule) and p.kernel.factors[1:]
+        ]
+        for piece in sorted(rules, key=model.variances.__getitem__)[-3:]:
+            if piece in model.variances:
+                turned = ({other: model.variances[piece]} for other in turnings(piece))
+                tried = [step(self.space, model.swap([piece], new)) for new in turned]
+                model = max([model, *tried], key=lambda m: m.evidence + (m is model))
         return model
 
     def _fits(self, piece: Piece) -> bool:
@@ -152,9 +164,12 @@ def _effects(search: Search, rich: Model) -> Iterator[tuple[str, Model]]:
     yield "linear", step(space, bare.swap([], dict.fromkeys(lines, 0.1)))
     yield "index", step(space, bare.swap([], index))
     yield "Matérn", (smooth := step(space, bare.swap([], matern)))
-    yield "Matérn and more", search.grow(smooth, effect, 2)
+    yield "Matérn and more", search.simplify(search.grow(smooth, effect, 2))
     yield "curves", search.grow(constant, effect, 3, jumps=False)
-    yield "rules", search.grow(search.grow(constant, effect, 3, smooth=False), effect, 2)
+    yield (
+        "rules",
+        search.grow(search.simplify(search.grow(constant, effect, 3, smooth=False)), effect, 2),
+    )
 
 # %% ../../nbs/api/causal/11_forms.ipynb #22f6ecf9
 STAGES = 10

@@ -7,9 +7,9 @@ __all__ = ['learn_scales', 'learn_direction']
 
 # %% ../../nbs/api/causal/07_length_scales.ipynb #b448db72
 import numpy as np
-from .evidence import inverse
 from scipy.linalg import lapack
 
+from .evidence import inverse
 from ..kernels.radial import matern_gradient, radial_gram
 from ..kernels.shapes import Curves, spectrum
 from ..kernels.smooth import Matern
@@ -58,7 +58,7 @@ def learn_scales(Z: Floats, t: Floats, u: Floats, rank: int, seed: int) -> tuple
 # %% ../../nbs/api/causal/07_length_scales.ipynb #0009a14c
 def learn_direction(Z: Floats, columns: tuple[int, ...], t: Floats, u: Floats) -> Curves:
     """Return the curve along the combination of `columns` that fits `t`."""
-    X, shape = Z[:, columns], spectrum(8, 3, 4)
+    X, shape = Z[:, columns], spectrum(12, 4.5, 4)
 
     def regress(features: Floats, response: Floats) -> Floats:
         design = np.column_stack([u, features * u[:, None]])

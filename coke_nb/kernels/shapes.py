@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+
 from .base import FiniteKernel
 from .threads import Floats, compiled
 
@@ -20,7 +21,7 @@ def cosines(z: Floats, count: int) -> Floats:
     out = np.empty((count + 1, len(z)))
     for i in range(len(z)):
         out[0, i] = 1.0
-        out[1, i] = -math.sin(math.pi / 2 * z[i] / math.sqrt(z[i] ** 2 + 9))
+        out[1, i] = -math.sin(math.pi / 2 * z[i] / math.sqrt(z[i] ** 2 + 25))
     for k in range(2, count + 1):
         for i in range(len(z)):
             out[k, i] = 2 * out[1, i] * out[k - 1, i] - out[k - 2, i]
