@@ -18,7 +18,7 @@ from .published import average
 from .selection import Fold, error_products, loss_matrix
 from .splitting import Source
 from ..kernels.base import Kernel
-from ..kernels.threads import Floats, Ints
+from ..kernels.threads import Floats, Ints, serial_blas
 from ..ridge.functions import Functions
 from ..ridge.path import Plan, ridge_path
 from ..ridge.rows import Chunk, Partitions
@@ -27,8 +27,12 @@ from ..ridge.rows import Chunk, Partitions
 def log_odds(Z: Floats, label: Ints, weight: Floats | None = None) -> Callable[[Floats], Floats]:
     """Fit a logistic regression and return its log-odds as a function of rows."""
     centre, spread = Z.mean(axis=0), np.where(np.ptp(Z, axis=0) > 0, Z.std(axis=0), np.inf)
+    X, weight = (Z - centre) / spread, np.ones(len(Z)) if weight is None else weight / weight.mean()
+    share = np.average(label, weights=weight)
+    if np.abs((weight * (label - share)) @ X).max() < 1e-8 * len(X):  # the classes' means agree
+        return lambda rows: np.full(len(rows), np.log(share / (1 - share)))
     model = LogisticRegression(C=1e5, solver="newton-cholesky", tol=1e-10, max_iter=500)
-    model.fit((Z - centre) / spread, label, None if weight is None else weight / weight.mean())
+    model.fit(X, label, weight)
     return lambda rows: ((rows - centre) / spread) @ model.coef_[0] + model.intercept_[0]
 
 # %% ../../nbs/api/causal/05_comparison.ipynb #3efdb0cb
@@ -148,6 +152,7 @@ def r_learner(krr: Regressor, first: Chunk, second: Chunk, target: Chunk) -> Res
 Method = Callable[[Regressor, Chunk, Chunk, Chunk], Result]
 
 
+@serial_blas()
 def fit_comparison(
     method: Method,
     krr: Regressor,

@@ -6,7 +6,7 @@
 __all__ = ['OUTCOME', 'EFFECT', 'Piece', 'inverse', 'best_gain', 'Posterior']
 
 # %% ../../nbs/api/causal/06_evidence.ipynb #ba08f2c6
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,9 +30,14 @@ class Piece:
 
 def inverse(A: Floats) -> tuple[Floats, float]:
     """The inverse of a positive definite matrix, and its log determinant."""
-    if len(A) == 1:
+    if len(A) == 1 and A[0, 0] > 0:
         return 1 / A, float(np.log(A[0, 0]))
-    lower = np.linalg.cholesky(A)
+    try:
+        lower = np.linalg.cholesky(A)
+    except np.linalg.LinAlgError:  # outcomes with no noise can leave A singular to rounding
+        values, vectors = np.linalg.eigh(A)
+        values = np.maximum(values, 1e-15 * np.abs(values).max() + 1e-100)
+        return (vectors / values) @ vectors.T, float(np.log(values).sum())
     root = lapack.dtrtri(lower.T)[0]
     return root @ root.T, float(2 * np.log(np.diag(lower)).sum())
 
@@ -78,17 +83,17 @@ class Posterior:
         self.mean = self.covariance @ b / self.noise
         self.misfit = self.sums[-1, -1] - self.mean @ b
         spread = self.n * np.log(self.noise) + log_determinant + np.log(self.prior).sum()
-        self.freedom = 1 - np.diag(self.covariance) / self.prior
         costs = sum(piece.cost for piece in self.variances)
         self.evidence = float(-(self.misfit / self.noise + spread) / 2 - costs)
 
     def tune(self) -> None:
         """Update the variances and the noise once."""
+        freedom = 1 - np.diag(self.covariance) / self.prior
         for piece, span in self.spans.items():
-            variance = self.mean[span] @ self.mean[span] / max(self.freedom[span].sum(), 1e-12)
+            variance = self.mean[span] @ self.mean[span] / max(freedom[span].sum(), 1e-12)
             self.variances[piece] = min(max(float(variance), 1e-8), 300.0)
         squares = self.misfit - self.noise * (self.mean**2 / self.prior).sum()
-        self.noise = max(float(squares / max(self.n - self.freedom.sum(), 1)), 1e-5)
+        self.noise = max(float(squares / max(self.n - freedom.sum(), 1)), 1e-5)
         self._solve()
 
     def add(self, candidates: Sequence[Piece]) -> None:
@@ -109,15 +114,16 @@ class Posterior:
                 self.variances[piece] = variance
         self._solve()
 
-    def prune(self) -> None:
-        """Drop the pieces that do not earn their cost."""
+    def prune(self, spared: Collection[Piece] = ()) -> None:
+        """Drop the pieces that do not earn their cost; `spared` ones stay if they earn anything."""
         covariance, mean = self.covariance, self.mean
 
         def surplus(piece: Piece) -> float:
             span = self.spans[piece]
             precision, log_determinant = inverse(covariance[span, span])
             fit = mean[span] @ precision @ mean[span]
-            return float(fit + log_determinant - np.log(self.prior[span]).sum()) / 2 - piece.cost
+            gain = float(fit + log_determinant - np.log(self.prior[span]).sum()) / 2
+            return gain - (0.01 if piece in spared else piece.cost)
 
         surpluses = {piece: surplus(piece) for piece in self.variances if piece.cost > 0}
         for piece in sorted(surpluses, key=surpluses.__getitem__):

@@ -15,7 +15,7 @@ from .evidence import EFFECT, OUTCOME, Piece
 from .length_scales import learn_direction, learn_scales
 from .noise import Noise, learn_noise
 from .proposals import Proposer, turnings
-from .workspace import INTERCEPTS, TUNE, Model, Workspace, step
+from .workspace import INTERCEPTS, Model, Workspace, step
 from ..kernels.base import Linear, Restricted
 from ..kernels.shapes import Curves, Rule
 from ..kernels.smooth import Matern
@@ -100,11 +100,11 @@ class Search:
             return {}
         d, back = self.proposer.widths[side], self.space.unsorted
         t, u = self._leftover(model, side, own)
-        rank = int(TUNE["rank"]) if side == EFFECT else 96
+        rank = 48 if side == EFFECT else 96
         s, variance = learn_scales(self.space.Z[back, :d], t[back], u[back], rank, self.space.seed)
         kept, active = np.flatnonzero(s > 0.01 * s.max()), (s > 0.15 * s.max()).sum()
         kernel = Restricted(Matern(1 / s[kept]), tuple(kept.tolist()))
-        return {Piece(side, kernel, TUNE["ac"] * (1 + active * np.log(1 + d / active))): variance}
+        return {Piece(side, kernel, 1 + active * np.log(1 + d / active)): variance}
 
     def direction(self, model: Model, side: int) -> dict[Piece, float]:
         """A curve along one direction, and its variance, to do the work of a whole side."""
@@ -112,18 +112,14 @@ class Search:
         if not self.use.direction or d == 1:
             return {}
         t, u = self._leftover(model, side, model.side(side))
-        return {
-            Piece(
-                side, learn_direction(self.space.Z, tuple(range(d)), t, u), 1 + TUNE["ic"] * d
-            ): 0.1
-        }
+        return {Piece(side, learn_direction(self.space.Z, tuple(range(d)), t, u), 1 + 1.2 * d): 0.1}
 
 
 def _mirrored(model: Model, side: int) -> list[Piece]:
     return [replace(piece, side=1 - side) for piece in model.side(side)]
 
 # %% ../../nbs/api/causal/11_forms.ipynb #2d55babb
-def _learn_outcome(search: Search, report: Callable[[], None]) -> tuple[Model, Noise]:
+def _learn_outcome(search: Search, report: Callable[[], object]) -> tuple[Model, Noise]:
     space, proposer, both = search.space, search.proposer, (OUTCOME, EFFECT)
     width = proposer.widths[OUTCOME]
 
@@ -161,9 +157,9 @@ def _effects(search: Search, rich: Model) -> Iterator[tuple[str, Model]]:
         step(space, constant.swap([p for p in constant.variances if p.side == EFFECT], {})),
     )
     lines = search.proposer.dense(EFFECT)[: 1 + search.use.curves]
-    yield "linear", step(space, bare.swap([], dict.fromkeys(lines, 0.1)))
+    yield "linear", step(space, bare.swap([], dict.fromkeys(lines, 0.1)), spared=lines[:1])
     yield "index", step(space, bare.swap([], index))
-    yield "Matérn", (smooth := step(space, bare.swap([], matern)))
+    yield "Matérn", (smooth := step(space, bare.swap([], matern), spared=matern))
     yield "Matérn and more", search.simplify(search.grow(smooth, effect, 2))
     yield "curves", search.grow(constant, effect, 3, jumps=False)
     yield (
@@ -176,7 +172,7 @@ STAGES = 10
 
 
 def learn_forms(
-    space: Workspace, width: int, use: Ingredients, report: Callable[[], None] = lambda: None
+    space: Workspace, width: int, use: Ingredients, report: Callable[[], object] = lambda: None
 ) -> tuple[dict[str, Model], Noise]:
     """Learn the forms and the noise model, calling `report` after each of `STAGES` stages."""
     search = Search(space, width, use)
@@ -192,5 +188,5 @@ def learn_forms(
         copies = [replace(piece, cost=piece.cost / 2) for piece in _mirrored(model, EFFECT)]
         codings = (0.5, 0.0, 1.0) if copies and use.coding else (0.5,)
         offers = copies + search.proposer.dense(OUTCOME)[: 1 + use.curves]
-        forms[name] = step(space, search.proposer.recut(model), offers, codings)
+        forms[name] = step(space, search.proposer.recut(model), offers, codings, spared=pieces)
     return forms, noise

@@ -46,13 +46,15 @@ def learn_scales(Z: Floats, t: Floats, u: Floats, rank: int, seed: int) -> tuple
     d, pool = Z.shape[1], Z[:: max(len(Z) // 1000, 1)]
     centres = choose_centres(Matern(np.sqrt(d) / 0.7), pool, rank, 0.0, seed).centres
     theta = np.log([0.7 / np.sqrt(d)] * d + [max(t.var() - 1, 0.05) / np.mean(u**2)])
+    largest = np.log(1e7 / (u @ u))  # any larger variance would magnify rounding
+    theta[-1] = min(theta[-1], largest)
     step, previous = np.full(d + 1, 0.3), np.zeros(d + 1)
     for _ in range(20):
         direction = np.sign(_gradient(theta, Z, centres, t, u))
         turn = direction * previous
         step = np.minimum(step * np.select([turn > 0, turn < 0], [1.3, 0.5], 1.0), 1.0)
         previous = np.where(turn < 0, 0.0, direction)
-        theta = np.clip(theta - previous * step, [-7] * d + [-12], [2] * d + [12])
+        theta = np.clip(theta - previous * step, [-7] * d + [-12], [2] * d + [largest])
     return np.exp(theta[:-1]), float(np.exp(theta[-1]))
 
 # %% ../../nbs/api/causal/07_length_scales.ipynb #0009a14c

@@ -12,11 +12,12 @@ from scipy.special import softmax
 
 from .comparison import log_odds
 from ..kernels.base import Kernel
-from ..kernels.threads import Floats
+from ..kernels.threads import Floats, serial_blas
 from ..ridge.nystrom import Dictionary, NystromSolver
 from ..ridge.rows import Chunk, Partitions
 
 # %% ../../nbs/api/causal/17_overlap.ipynb #ffc41eb6
+@serial_blas()
 def overlap_constants(
     kernel: Kernel, source: Chunk, target: Chunk, n: float, most: int = 500
 ) -> tuple[float, float]:

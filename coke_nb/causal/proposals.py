@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from .evidence import EFFECT, OUTCOME, Piece
-from .workspace import TUNE, Model, Workspace
+from .workspace import Model, Workspace
 from ..kernels.base import Linear
 from ..kernels.shapes import ABOVE, BELOW, SLOPE, Curves, Factor, Rule, cosines, spectrum
 from ..kernels.threads import Floats, Ints, compiled
@@ -87,9 +87,7 @@ class Proposer:
 
     def dense(self, side: int) -> list[Piece]:
         lines, curves = self._dense[side]
-        return [Piece(side, lines, TUNE["lc"])] + (
-            [Piece(side, curves, TUNE["dc"])] if curves else []
-        )
+        return [Piece(side, lines, 1.5)] + ([Piece(side, curves, 2.0)] if curves else [])
 
     def _screen(self, model: Model, side: int) -> tuple[Floats, Floats, Floats]:
         """The side's columns, and each row's signal and mass, in units of the noise."""
@@ -104,7 +102,7 @@ class Proposer:
             scores[j] = (
                 (cosines(Z[:, j], len(SPECTRA[-1])) @ signal) ** 2 @ SPECTRA[-1] / mass.sum()
             )
-        best, cost = _top(scores, 4), TUNE["ck"] * (0.7 * np.log(Z.shape[1]) + 1.5)
+        best, cost = _top(scores, 4), 0.7 * np.log(Z.shape[1]) + 1.5
         for j in set(best) - set(self._curves):
             self._curves[j] = [Curves((j,), shape).centred(Z) for shape in SPECTRA]
         return [Piece(side, curve, cost) for j in best for curve in self._curves[j]]
@@ -116,10 +114,8 @@ class Proposer:
     def _rule(self, side: int, factors: tuple[Factor, ...]) -> Piece:
         rule, log_d = Rule(factors), np.log(self.widths[side])
         if len(factors) == 1 and factors[0][1] == SLOPE:
-            return Piece(side, rule, TUNE["ck"] * (0.7 * log_d + 0.5))
-        return Piece(
-            side, rule, TUNE["ck"] * (len(factors) * (0.85 * log_d + 0.7) + 2.3 * self.jumps(rule))
-        )
+            return Piece(side, rule, 0.7 * log_d + 0.5)
+        return Piece(side, rule, len(factors) * (0.85 * log_d + 0.7) + 2.3 * self.jumps(rule))
 
     def rules(self, model: Model, side: int, jumps: bool) -> list[Piece]:
         """Slopes, products and steps; without `jumps`, steps only in two-valued covariates."""

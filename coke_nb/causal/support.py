@@ -47,14 +47,25 @@ class Support:
 def support(source: Chunk, Z: Floats) -> Support:
     """Score the rows `Z` against a weighted sample of the source with the same columns."""
     ours, theirs = _views(source, Z)
-    counts, arm = np.full(theirs.shape, np.inf), source.cell % 2
-    ranges = []
-    for rows in (arm == 0, arm == 1):
-        ordered, each = np.sort(ours[rows].T), source.weight[rows].mean()
-        ranges.append((ordered[:, 0], ordered[:, -1]))
-        for view, values in enumerate(ordered):
-            low, high = np.searchsorted(values, theirs[:, view] + np.array([[-0.499], [0.499]]))
-            counts[:, view] = np.minimum(counts[:, view], each * (high - low))
-    apart = (ranges[0][1] < ranges[1][0]) | (ranges[1][1] < ranges[0][0])
+    members = [source.cell % 2 == arm for arm in (0, 1)]
+    arms = [(np.sort(ours[rows].T), source.weight[rows].mean()) for rows in members]
+    n, counts = len(ours), np.full(theirs.shape, np.inf)
+    reach = max(n // 20, 10 * n // min(rows.sum() for rows in members))  # 10 of the smaller arm
+    for view, (everyone, z) in enumerate(zip(np.sort(ours.T), theirs.T, strict=True)):
+        place, padded = (
+            np.searchsorted(everyone, z),
+            np.pad(everyone, reach, constant_values=(-np.inf, np.inf)),
+        )
+        low, high = (
+            np.maximum(z - 0.75, padded[place]),
+            np.minimum(z + 0.75, padded[place + 2 * reach - 1]),
+        )
+        for ordered, each in arms:
+            inside = np.searchsorted(ordered[view], high, "right") - np.searchsorted(
+                ordered[view], low
+            )
+            counts[:, view] = np.minimum(counts[:, view], each * inside)
+    (control, _), (treated, _) = arms
+    apart = (control[:, -1] < treated[:, 0]) | (treated[:, -1] < control[:, 0])
     least = counts.min(axis=1)
-    return Support(least / (least + 2), counts.argmin(axis=1), np.flatnonzero(apart))
+    return Support(least / (least + 1), counts.argmin(axis=1), np.flatnonzero(apart))

@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from .evidence import inverse
 from .ra_learner import joint_cells
-
 from ..kernels.base import Kernel
-from ..kernels.threads import Floats, Ints, by_tiles
+from ..kernels.threads import Floats, Ints, by_tiles, in_threads, tiles
 from ..ridge.centres import Nystrom
 from ..ridge.functions import Functions
-from ..ridge.nystrom import Dictionary, NystromSolver
+from ..ridge.nystrom import NystromSolver
 from ..ridge.rows import Chunk, Rows, total
 
 # %% ../../nbs/api/causal/12_uncertainty.ipynb #1abc7353
@@ -72,24 +72,37 @@ class Uncertainty:
         )
 
 # %% ../../nbs/api/causal/12_uncertainty.ipynb #77755d2b
+def _leverage(fit: NystromSolver, kernels: Sequence[Kernel], noise: float, rows: Chunk) -> Floats:
+    gram, _ = fit.normal_equations(kernels, joint_cells([0], 0.5))
+    precision = inverse(gram + noise * np.eye(len(gram)))[0]
+    selected = [fit.dictionary.select(kernel) for kernel in kernels]
+
+    def of(tile: slice) -> Floats:
+        features = fit.dictionary.features(rows.Z[tile])
+        m, h = (features[:, columns] * factors for columns, factors in selected)
+        design = np.hstack([m, (rows.cell[tile, None] - 0.5) * h])
+        return np.asarray(rows.weight[tile] * ((design @ precision) * design).sum(axis=1))
+
+    return np.concatenate([np.empty(0), *in_threads(of, tiles(len(rows), 1024))])
+
+
 def fit_uncertainty(
     residuals: Rows,
+    fit: NystromSolver,
     arm_rows: Ints,
-    dictionary: Dictionary,
     wide: Sequence[Kernel],
     balancing: Sequence[Kernel],
     noise: float,
-    freedom: float,
 ) -> Uncertainty:
-    """Take rows whose y is the residual, whose weight is the precision and whose cell is the arm."""
-    inflation = arm_rows.sum() / max(arm_rows.sum() - freedom, 1.0)
-    trust = arm_rows / (arm_rows + 10.0)
+    """Take rows with the residual as y, the precision as weight and the arm as cell, and their sums."""
+    dictionary, trust = fit.dictionary, arm_rows / (arm_rows + 10.0)
+    few = fit if arm_rows.sum() <= 50_000 else None
 
     def squared(chunk: Chunk) -> Chunk:
-        seen, share = inflation * chunk.weight * chunk.y**2, trust[chunk.cell]
+        leverage = np.minimum(_leverage(few, wide, noise, chunk), 0.8) if few else 0.0
+        seen, share = chunk.weight * (chunk.y / (1 - leverage)) ** 2, trust[chunk.cell]
         return replace(chunk, weight=chunk.weight * (share * seen + (1 - share) * noise))
 
-    fit = NystromSolver(residuals, 2, dictionary)
     meat = NystromSolver(residuals.map(squared), 2, dictionary)
     bases = [(dictionary.bases[term], weight) for term, weight in wide[1].terms().items()]
     return Uncertainty(

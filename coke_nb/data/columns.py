@@ -181,22 +181,23 @@ _NUMBER_LIKE = re.compile(
     r"""(e[+-]?\d+)?( ?[%‰$€£¥₹°]c?|k|m|kg|cm|mm| [a-z/]{1,3})?[-)'"]*"""
 )
 
+_MEASUREMENT = re.compile(r"[<>~≈≤≥]? ?-?\d[\d.,]*\D{0,15}")  # a few, like "3 years", are labels
+
 
 def disguise(levels: Counter[str]) -> str | None:
     """What text that should not be a category seems to hold, and what to do about it."""
-    for pattern, what, advice in (
-        (_DATE_LIKE, "dates", "Convert it with pandas.to_datetime(column, format=...)"),
-        (
-            _NUMBER_LIKE,
-            "numbers",
-            "Read the file with pandas' decimal=, thousands= or na_values=, or clean the column "
-            "and use pandas.to_numeric",
-        ),
-    ):
+    advice = {
+        "dates": "Convert it with pandas.to_datetime(column, format=...)",
+        "numbers": "Read the file with pandas' decimal=, thousands= or na_values=, or clean the "
+        "column and use pandas.to_numeric",
+    }
+    for pattern in (_DATE_LIKE, _NUMBER_LIKE, _MEASUREMENT):
         alike = [text for text in levels if pattern.fullmatch(text)]
-        if sum(levels[text] for text in alike) >= levels.total() / 2 or len(alike) > 15:
+        most = pattern is not _MEASUREMENT and sum(levels[t] for t in alike) >= levels.total() / 2
+        if most or len(alike) > 15:
+            what = "dates" if pattern is _DATE_LIKE else "numbers"
             odd = [text for text in levels if _kind_of([text]) == "category"] or alike
-            return f"{what} held as text, such as {odd[:3]}. {advice}"
+            return f"{what} held as text, such as {odd[:3]}. {advice[what]}"
     return None
 
 

@@ -12,16 +12,16 @@ from importlib.util import find_spec
 from typing import Any, Self
 
 import pandas as pd
-from .base import CateEstimator
 from numpy.typing import ArrayLike
 
-from ..causal.default import REPORTS, fit_default
+from ..causal.default import REPORTS, Settings, fit_default
 from ..causal.estimate import Estimate
 from ..causal.published import Schedule, fit_published
 from ..causal.scaling import Scaler
 from ..causal.selection import check_objective
 from ..causal.splitting import Source, Target
 from ..data.intake import Schema
+from .base import CateEstimator
 from ..kernels.base import Kernel
 from ..kernels.smooth import paper_kernel
 from ..ridge.path import Plan
@@ -111,7 +111,9 @@ class COKE(CateEstimator):
         if self.kernel is None:
             plan = plan.settle(n, source.rows.lazy, exact_up_to=300)
             with progress_bar(REPORTS, "Fitting COKE", self.progress) as bar:
-                return fit_default(source, target, schema.encoder.groups(), plan, *how, bar.update)
+                return fit_default(
+                    source, target, schema.encoder.groups(), Settings(plan, *how), bar.update
+                )
         plan = plan.settle((n + 1) // 2, source.rows.lazy)
         schedule = Schedule.of(self.penalties, n, self.kernel.bound(Z))
         with progress_bar(3 + self.cross_fit, "Fitting COKE", self.progress) as bar:

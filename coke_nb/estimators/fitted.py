@@ -20,7 +20,7 @@ from ..causal.estimate import Estimate
 from ..causal.splitting import sample_target
 from ..causal.support import COMBINED_VIEWS, support
 from ..data.intake import Schema, take_target
-from ..kernels.threads import Floats
+from ..kernels.threads import Floats, serial_blas
 from ..ridge.rows import Chunk, Partitions, Rows
 
 # %% ../../nbs/api/estimators/01_fitted.ipynb #1ac89597
@@ -102,11 +102,12 @@ class Fitted:
             0
         ]
         return [
-            f"{share:.0%} of {what} is unsupported: the source has almost no treated rows, or almost "
+            f"{share:.0%} of {what} is unsupported: the source has no treated rows, or "
             f"no controls, that resemble it, mostly in {cause}. Effects there are extrapolated, and "
             "even their intervals may miss. See overlap(), and keep to rows with support >= 0.5."
         ]
 
+    @serial_blas()
     def diagnose(self) -> list[str]:
         """Warnings about overlap between the arms, and between the source and the target."""
         encoder, (controls, treated, _) = self.schema.encoder, self.counts

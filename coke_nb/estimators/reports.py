@@ -13,15 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from .fitted import Fitted
 from scipy.special import expit
 
 from ..causal.comparison import log_odds
 from ..causal.overlap import density_ratio, mean_and_difference, overlap_constants
 from ..causal.splitting import sample_target
+from .fitted import Fitted
 from ..kernels.base import Kernel
 from ..kernels.smooth import Matern
-from ..kernels.threads import Floats
+from ..kernels.threads import Floats, serial_blas
 from ..ridge.rows import Chunk, Partitions
 
 # %% ../../nbs/api/estimators/02_reports.ipynb #46feb6cd
@@ -112,6 +112,7 @@ class Overlap:
         return self._report()._repr_html_()
 
 # %% ../../nbs/api/estimators/02_reports.ipynb #2da9c9e8
+@serial_blas()
 def measure_overlap(fitted: Fitted, rows: Chunk, kernel: Kernel | None) -> Overlap:
     """Measure the overlap with coded target `rows`, under `kernel` or a reference one."""
     encoder, scaler, source = fitted.schema.x, fitted.estimate.scaler, fitted.source_x()

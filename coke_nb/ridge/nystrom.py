@@ -7,9 +7,11 @@ __all__ = ['Dictionary', 'NystromSolver']
 
 # %% ../../nbs/api/ridge/07_nystrom.ipynb #d2e937e0
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import partial
 
 import numpy as np
+
 from ..kernels.base import FiniteKernel, Kernel
 from ..kernels.threads import Floats, Ints
 from .centres import choose_centres
@@ -44,8 +46,13 @@ class Dictionary:
             self.bases[term], self.columns[basis] = basis, self.size + np.arange(rank)
             self.size += rank
 
-    def features(self, Z: Floats) -> Floats:
-        return np.hstack([np.empty((len(Z), 0)), *(basis.features(Z) for basis in self.columns)])
+    def features(self, Z: Floats, spare: int = 0) -> Floats:
+        """All the features, followed by `spare` unfilled columns."""
+        out = np.empty((len(Z), self.size + spare))
+        for basis, columns in self.columns.items():
+            if len(columns):
+                out[:, columns[0] : columns[-1] + 1] = basis.features(Z)
+        return out
 
     def select(self, kernel: Kernel) -> tuple[Ints, Floats]:
         """The columns that make up `kernel`, and the factor on each."""
@@ -72,7 +79,8 @@ def _cell_sums(dictionary: Dictionary, cells: int, tile: Chunk) -> Floats:
     sums = np.zeros((cells, dictionary.size + 1, dictionary.size + 1))
     for cell in np.unique(tile.cell):
         rows = tile[tile.cell == cell]
-        design = np.column_stack([dictionary.features(rows.Z), rows.y])
+        design = dictionary.features(rows.Z, spare=1)
+        design[:, -1] = rows.y
         design *= np.sqrt(rows.weight)[:, None]
         np.matmul(design.T, design, out=sums[cell])
     return sums
@@ -84,6 +92,16 @@ class NystromSolver:
     def __init__(self, rows: Rows, cells: int, dictionary: Dictionary) -> None:
         self.dictionary = dictionary
         self.sums = total(partial(_cell_sums, dictionary, cells), rows, size=2048 * cells)
+
+    def of_residuals(self, fits: Sequence[Functions]) -> "NystromSolver":
+        """A solver for y - fits[k](z), whose cell k pools our cells k, k + len(fits), …"""
+        other = copy(self)
+        other.sums = self.sums.reshape(-1, len(fits), *self.sums.shape[1:]).sum(axis=0)
+        for sums, fit in zip(other.sums, fits, strict=True):
+            response = np.append(-self.dictionary.coefficients(fit), 1.0)
+            sums[:, -1] = sums @ response
+            sums[-1] = response @ sums
+        return other
 
     def normal_equations(
         self, kernels: Sequence[Kernel], cells: Mapping[int, Cell]

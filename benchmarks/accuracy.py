@@ -1,0 +1,55 @@
+"""Target MSE on the suite, beside the best of four EconML learners on each problem."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import CHECKPOINTS, fitted, report, target_mse
+from benchmarks.peers import PEERS, fit_peer
+from benchmarks.problems import PROBLEMS
+from coke_nb import COKE
+from coke_nb.data import fetch_401k
+from coke_nb.studies import run
+
+SEEDS = range(5)
+
+
+def error(problem: str, method: str, draw: int, seed: int) -> dict[str, float]:
+    """One method's MSE. `draw` seeds the data, so that every method meets the same study."""
+    warnings.simplefilter("ignore")
+    study = PROBLEMS[problem](draw)
+    if method in PEERS:
+        return {"mse": target_mse(fit_peer(method, study, draw), study)}
+    return {"mse": target_mse(fitted(COKE(progress=False), study), study)}
+
+
+def errors(methods: tuple[str, ...], checkpoint: str) -> pd.DataFrame:
+    cells = [{"problem": p, "method": m, "draw": s} for p in PROBLEMS for m in methods for s in SEEDS]
+    runs = run(error, cells, 1, checkpoint=CHECKPOINTS / "benchmarks" / checkpoint, n_jobs=-1)
+    return runs.pivot_table("mse", "problem", "method", sort=False)
+
+
+def suite() -> pd.DataFrame:
+    table = errors(("COKE()",), "accuracy.jsonl").join(errors(PEERS, "peers.jsonl"))
+    table["ratio to best peer"] = ratio = table["COKE()"] / table[list(PEERS)].min(axis=1)
+    simulated = ratio[~ratio.index.str.startswith("ACIC")]
+    for label, ratios in {"geometric mean": ratio, "the same, without ACIC": simulated}.items():
+        table.loc[label, "ratio to best peer"] = np.exp(np.log(ratios.to_numpy()).mean())
+    return table
+
+
+def stability() -> pd.DataFrame:
+    """How much ten seeds disagree on the 401(k) data."""
+    study, rows = fetch_401k(paper_scaling=True), {}
+    for name, make in {"COKE()": COKE, "COKE.paper()": COKE.paper}.items():
+        models = [fitted(make(random_state=seed, progress=False), study) for seed in range(10)]
+        ates = pd.Series([model.ate() for model in models])
+        least = np.corrcoef([model.effect(study.X_target) for model in models]).min()
+        rows[name] = [ates.min(), ates.max(), ates.std(), least]
+    return pd.DataFrame(rows, ["least ATE", "greatest ATE", "sd", "least correlation"]).T
+
+
+if __name__ == "__main__":
+    report("accuracy", suite())
+    report("stability", stability())

@@ -1,0 +1,82 @@
+"""The default estimator from 10⁴ to 10⁶ rows: error, time and memory."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import fitted, in_fresh_process, memory_mb, report, seconds, target_mse
+from benchmarks.peers import fit_peer
+from benchmarks.problems import DESIGNS
+from coke_nb import COKE
+from coke_nb.data import Study, simulate
+from coke_nb.ridge.nystrom import NystromSolver
+
+
+def draw(design: str, n: int, seed: int = 0) -> Study:
+    if design == "paper":
+        return simulate(5000, n_source=n, random_state=seed)
+    return replace(DESIGNS[design], n=n)(seed, 5000)
+
+
+def timed(fit: Callable[[], Any], study: Study) -> list[float]:
+    """Seconds to fit and predict, and the target MSE."""
+    mse: list[float] = []
+    return [seconds(lambda: mse.append(target_mse(fit(), study))), mse[0]]
+
+
+def ours(study: Study, **options: Any) -> list[float]:
+    return timed(lambda: fitted(COKE(progress=False, **options), study), study)
+
+
+def exactness() -> pd.DataFrame:
+    rows = {}
+    for design in ("paper", "interacting", "strong confounding"):
+        study = draw(design, 20_000)
+        exact, approximate = ours(study, solver="exact"), ours(study, solver="nystrom")
+        rows[design] = [*exact, *approximate, approximate[1] / exact[1]]
+    return pd.DataFrame(rows, ["exact (s)", "exact MSE", "Nyström (s)", "Nyström MSE", "ratio"]).T
+
+
+def peers() -> pd.DataFrame:
+    study = draw("paper", 100_000)
+    rows = {"COKE()": ours(study)}
+    for name in ("CausalForestDML", "XLearner"):
+        rows[name] = timed(partial(fit_peer, name, study, n_jobs=-1), study)
+    table = pd.DataFrame(rows, ["seconds", "MSE"]).T
+    return table.assign(**{"time over ours": table["seconds"] / rows["COKE()"][0]})
+
+
+def measure(design: str, n: int) -> list[float]:
+    """Time, MSE and peak memory of one fit, its features, and the time of its bare products."""
+    fitted(COKE(progress=False), simulate(200))  # load the compiled code
+    with patch("coke_nb.causal.uncertainty.NystromSolver", wraps=NystromSolver) as spy:
+        found = [*ours(draw(design, n)), memory_mb()]
+    features = spy.call_args.args[2].size
+    tile = np.ones((10_000, features))
+    return [*found, features, 2 * n / len(tile) * seconds(lambda: tile.T @ tile, 5)]
+
+
+def growth() -> pd.DataFrame:
+    code = "from benchmarks.scale import measure; print(*measure({!r}, {}))"
+    cases = [("paper", 10**4), ("paper", 10**5), ("paper", 10**6), ("30 covariates", 10**6)]
+    rows = {f"{d}, {n:,} rows": in_fresh_process(code.format(d, n)) for d, n in cases}
+    names = ["seconds", "MSE", "peak memory (MB)", "features", "bare products (s)"]
+    return pd.DataFrame(rows, names).T
+
+
+PARTS = {"exactness": exactness, "peers": peers, "growth": growth}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    warnings.simplefilter("ignore")
+    fitted(COKE(progress=False), simulate(200))
+    for part in parser.parse_args().only:
+        report(f"scale_{part}", PARTS[part]())

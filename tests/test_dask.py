@@ -1,0 +1,98 @@
+"""Dask tables on a real cluster of worker processes, on loopback."""
+
+import os
+import threading
+from itertools import pairwise
+
+import dask.dataframe as dd
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import coke_nb
+from benchmarks.cluster import kill_a_busy_worker
+from coke_nb import COKE, DataWarning, DRLearner
+from coke_nb.ridge.rows import Chunk, Partitions
+from coke_nb.studies import run, theory
+from tests.conftest import COVARIATES, fit_table, people
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    """A table in memory, and the same in uneven Parquet files; the first few lack a level."""
+    folder, table = tmp_path_factory.mktemp("parquet"), people(14_000).sort_values("region")
+    for number, (start, stop) in enumerate(pairwise([0, 10, 3000, 3000, 7000, 9000, 14_000])):
+        table[start:stop].to_parquet(folder / f"part.{number}.parquet", index=False)
+    return table, dd.read_parquet(folder)
+
+
+def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monkeypatch, tmp_path):
+    def model_of(table):
+        arguments = {"W": table[["member"]], "X_target": table, "target_weight": table["income"]}
+        return fit_table(table, COKE(), ["age", "income", "sex", "region"], **arguments)
+
+    local, gathered, collect = model_of(tables[0]), [], Partitions.collect
+
+    def spy(self):
+        parts = collect(self)
+        items = [x for part in parts for x in (part if isinstance(part, tuple) else [part])]
+        gathered.append(self.lazy * sum(len(x) for x in items if isinstance(x, Chunk | pd.DataFrame)))
+        return parts
+
+    monkeypatch.setattr(Partitions, "collect", spy)
+    spread = model_of(tables[1])
+    assert 0 < max(gathered) <= 10_200
+    np.testing.assert_allclose(spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6)
+    np.testing.assert_allclose(spread.ate_interval(), local.ate_interval(), atol=1e-6)
+    assert spread.ate(tables[1], target_weight=tables[1]["income"]) == pytest.approx(spread.ate())
+    upper = spread.effect_interval(tables[1])[1].compute()
+    np.testing.assert_allclose(upper, local.effect_interval(tables[0])[1], atol=1e-6)
+    spread.save(tmp_path / "model")
+    assert coke_nb.load(tmp_path / "model").summary() == spread.summary()
+
+
+def test_the_published_method_on_dask(client, tables):
+    local, spread = (fit_table(t, COKE.paper(solver="nystrom"), ["age", "sex"]) for t in tables)
+    np.testing.assert_allclose(spread.effect(tables[0]), local.effect(tables[0]), atol=1e-6)
+
+
+def test_errors_and_warnings_reach_the_caller(client, tables):
+    table = tables[1]
+    with pytest.raises(ValueError, match="one process"):
+        fit_table(table, COKE(solver="exact"))
+    with pytest.raises(TypeError, match="in memory"):
+        fit_table(table, DRLearner())
+    with pytest.raises(ValueError, match="same partitions"):
+        COKE().fit(tables[0].y, table["t"], X=table[COVARIATES])
+    with pytest.raises(ValueError, match=f"{(tables[0].age == 20).sum()} missing"):
+        fit_table(table.assign(y=table.y.mask(table.age == 20)))
+    with pytest.warns(DataWarning, match=f"'age': {(tables[0].age == 20).sum()}"):
+        fit_table(table.assign(age=table.age.mask(table.age == 20)), COKE.paper(), ["age"])
+
+
+def test_the_runner_on_a_cluster(client):
+    cells = [{"n_eff": 64}, {"n_eff": 128}]
+    with joblib.parallel_config(backend="dask"):
+        spread = run(theory.rate, cells, 2)
+        where = run(lambda seed: {"process": os.getpid()}, [{}], 4)
+    pd.testing.assert_frame_equal(spread, run(theory.rate, cells, 2), check_exact=True)
+    assert set(where.process) <= set(client.run(os.getpid).values())
+
+
+def test_a_killed_worker_changes_nothing(client, tables):
+    before = set(client.run(os.getpid).values())
+    killer = threading.Thread(target=kill_a_busy_worker, args=(client,), daemon=True)
+    killer.start()
+    spread = fit_table(tables[1])
+    killer.join(10)
+    assert set(client.run(os.getpid).values()) != before
+    np.testing.assert_allclose(spread.effect(tables[0]), fit_table(tables[0]).effect(tables[0]), atol=1e-6)

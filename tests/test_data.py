@@ -1,0 +1,80 @@
+"""The loaders. Downloads are tried only against a server on this machine."""
+
+import functools
+import hashlib
+import threading
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from coke_nb.data import fetch_401k, fetch_nhanes, real
+
+
+@pytest.fixture
+def serve():
+    servers = []
+
+    def start(folder):
+        handler = functools.partial(SimpleHTTPRequestHandler, directory=folder)
+        servers.append(ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        threading.Thread(target=servers[-1].serve_forever, args=(0.01,), daemon=True).start()
+        return f"http://127.0.0.1:{servers[-1].server_port}"
+
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()
+
+
+@pytest.fixture
+def served_401k(tmp_path, serve, monkeypatch):
+    """A made-up file in the real one's layout, and a server that offers it."""
+    (tmp_path / "site").mkdir()
+    path = tmp_path / "site" / "sipp1991.dta"
+    names = ["age", "inc", "educ", "fsize", "db", "pira", "hown", "net_tfa", "e401", "marr"]
+    pd.DataFrame({name: [0, 1, 1] for name in names}).to_stata(path)
+    monkeypatch.setattr(real, "SIPP_URL", f"{serve(path.parent)}/{path.name}")
+    monkeypatch.setattr(real, "SIPP_SHA256", hashlib.sha256(path.read_bytes()).hexdigest())
+    return path
+
+
+def test_a_download_is_cached(served_401k, tmp_path):
+    assert len(fetch_401k(data_home=tmp_path / "cache").X) == 2
+    served_401k.unlink()
+    assert len(fetch_401k(data_home=tmp_path / "cache").X_target) == 1
+
+
+@pytest.mark.parametrize("spoil", [lambda p: p.unlink(), lambda p: p.write_text("<html>")])
+def test_a_failed_download_says_what_to_do_and_leaves_nothing(served_401k, tmp_path, spoil):
+    spoil(served_401k)
+    with pytest.raises(OSError, match=r"Could not download.*save it as .*cache.sipp1991\.dta"):
+        fetch_401k(data_home=tmp_path / "cache")
+    assert not list((tmp_path / "cache").iterdir())
+
+
+def test_a_wrong_cached_file_is_reported_and_kept(served_401k, tmp_path):
+    (tmp_path / "sipp1991.dta").write_text("mine")
+    with pytest.raises(OSError, match="SHA-256"):
+        fetch_401k(data_home=tmp_path)
+    assert (tmp_path / "sipp1991.dta").read_text() == "mine"
+
+
+def test_401k(data_home):
+    study, scaled = (fetch_401k(data_home=data_home, paper_scaling=s) for s in (False, True))
+    assert (len(study.X), len(study.X_target), len(study.Y_target)) == (5997, 3918, 3918)
+    assert study.X.age.max() == 64
+    np.testing.assert_allclose(pd.concat([scaled.X, scaled.X_target]).std()[:4], 1)
+
+
+def test_nhanes_is_downloaded_and_built(data_home, tmp_path, serve, monkeypatch):
+    monkeypatch.setattr(real, "NHANES_URL", serve(data_home / "nhanes") + "/{name}.XPT")
+    study = fetch_nhanes(data_home=tmp_path)
+    assert (len(study.X), study.T.sum()) == (3360, 718)
+    assert (len(study.X_target), study.T_target.sum()) == (3913, 1077)
+    assert study.X.alcohol.min() == 0
+    assert fetch_nhanes(data_home=tmp_path, paper_scaling=True).X_target.alcohol.std() == pytest.approx(1)
+    (tmp_path / "nhanes" / "BMX_B.XPT").write_text("<html>" * 100)
+    with pytest.raises(OSError, match=r"BMX_B\.XPT is not the expected file"):
+        fetch_nhanes(data_home=tmp_path)

@@ -1,0 +1,131 @@
+"""Other people's tools, threads, forks and installs."""
+
+import ast
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from threadpoolctl import threadpool_info
+
+from coke_nb import COKE, ACWLearner, DRLearner, RLearner, SeparateRegression, kernels
+from coke_nb.data import simulate
+from tests.conftest import ROOT, fit
+
+STUDY = simulate(300, shift=2)
+
+
+def python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_econmls_tools_run_on_a_fitted_model():
+    from econml.cate_interpreter import SingleTreeCateInterpreter
+    from econml.score import RScorer
+    from econml.validate import DRTester
+
+    model, held_out = fit(COKE(), STUDY), simulate(300, shift=2, random_state=1)
+    train, test = ((s.X.to_numpy(), s.T, s.Y) for s in (STUDY, held_out))
+    regression, propensity = LinearRegression(), LogisticRegression()
+
+    tester = DRTester(model_regression=regression, model_propensity=propensity, cate=model)
+    result = tester.fit_nuisance(*test, *train).evaluate_all(test[0], train[0], n_bootstrap=50)
+    assert result.blp.params[0] == pytest.approx(1, abs=0.4)
+
+    scorer = RScorer(model_y=regression, model_t=propensity, discrete_treatment=True, random_state=0)
+    assert scorer.fit(held_out.Y, held_out.T, X=test[0]).score(model) > 0.02
+
+    interpreter = SingleTreeCateInterpreter(max_depth=1)
+    interpreter.interpret(model, STUDY.X_target)
+    assert interpreter.tree_model_.tree_.feature[0] == 0
+
+
+@pytest.mark.parametrize("make", [COKE, COKE.paper, SeparateRegression, DRLearner.paper, ACWLearner, RLearner])
+def test_clone_pickle_and_joblib(make, tmp_path):
+    model = fit(make(random_state=5), STUDY)
+    joblib.dump(model, tmp_path / "model")
+    assert clone(model).get_params() == model.get_params()
+    assert not hasattr(clone(model), "folds_")
+    for copy in (pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "model"), fit(clone(model), STUDY)):
+        np.testing.assert_array_equal(copy.effect(STUDY.X), model.effect(STUDY.X))
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [kernels.Matern([2.0], 1.5), kernels.Gaussian(), kernels.Sobolev(), kernels.paper_kernel(), kernels.Linear() + kernels.Constant()],
+)
+def test_kernels_can_be_copied(kernel):
+    for copy in (clone(kernel), pickle.loads(pickle.dumps(kernel))):
+        assert copy == kernel
+        np.testing.assert_array_equal(copy([0.1, 0.5]), kernel([0.1, 0.5]))
+
+
+def test_fits_in_several_threads_at_once():
+    def effects(make):
+        return fit(make(), STUDY).effect(STUDY.X_target)
+
+    makers = [COKE, COKE.paper] * 2
+    alone, libraries = [effects(make) for make in makers], threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_allclose(list(pool.map(effects, makers)), alone, atol=1e-7)
+    assert threadpool_info() == libraries
+
+
+FIT = """
+import coke_nb
+study = coke_nb.data.simulate(300)
+def ate(make):
+    return make(progress=False).fit(study.Y, study.T, X=study.X).ate()
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_pool_after_a_fit_in_the_parent():
+    code = """
+import multiprocessing
+makers = [coke_nb.COKE, coke_nb.COKE.paper]
+parent = [ate(make) for make in makers]
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map(ate, makers) == parent)
+"""
+    assert python(FIT + code) == "True"
+
+
+def test_an_install_with_nowhere_to_write(tmp_path):
+    """Plain files stand where the cache folders would go, which stops even root."""
+    shutil.copytree(ROOT / "coke_nb", tmp_path / "coke_nb", ignore=shutil.ignore_patterns("__pycache__"))
+    for module in list(tmp_path.rglob("__init__.py")):
+        (module.parent / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    env = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    code = FIT + "print(coke_nb.__file__, abs(ate(coke_nb.COKE)) < 1)"
+    found = python(code, cwd=tmp_path, env=env | {"HOME": str(tmp_path / "home")})
+    assert found == f"{tmp_path / 'coke_nb' / '__init__.py'} True"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_importing_is_light():
+    heavy = {"nbdev", "fastcore", "IPython", "matplotlib", "dask", "distributed", "econml"}
+    assert python(f"import sys, coke_nb; print({heavy} & set(sys.modules))") == "set()"
+
+
+def test_imports_follow_the_layers():
+    layers = ["kernels", "ridge", "causal", "data", "estimators", "plots", "studies"]
+    for path in (ROOT / "coke_nb").rglob("*.py"):
+        layer = path.relative_to(ROOT / "coke_nb").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if layer in layers else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("coke_nb."):
+                assert layers.index(node.module.split(".")[1]) <= layers.index(layer), path
+                assert not any(alias.name.startswith("_") for alias in node.names), path
+            if isinstance(node, ast.Import) and layer in layers[:3]:
+                assert "pandas" not in [alias.name for alias in node.names], path

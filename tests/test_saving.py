@@ -1,0 +1,113 @@
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.exceptions import NotFittedError
+
+import coke_nb
+from coke_nb import COKE, ACWLearner, SeparateRegression
+from coke_nb.kernels import Constant, Custom, Gaussian, Linear
+from tests.conftest import fit_table
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def test_a_fresh_process_gets_identical_results(model, target, tmp_path):
+    model.save(tmp_path / "model")
+    code = (
+        "import coke_nb; m = coke_nb.load('model'); X = m.X_target_;"
+        "print(m.effect(X).tolist(), [e.tolist() for e in m.effect_interval(X)], m.ate_interval(), m.summary())"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    interval = [end.tolist() for end in model.effect_interval(target)]
+    parts = model.effect(target).tolist(), interval, model.ate_interval(), model.summary()
+    assert done.stdout.strip() == " ".join(map(str, parts)), done.stderr
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        COKE(solver="exact", random_state=np.random.default_rng(0)),
+        COKE.theory(Gaussian([20.0, 1, 1]) + Constant() + 0.01 * Linear()),
+        COKE.paper(solver="nystrom", penalties=np.array([0.001, 0.1])),
+        ACWLearner(categories=np.array([0, 1])),
+        SeparateRegression.paper(tuning="holdout"),
+    ],
+)
+def test_every_kind_of_model_survives(model, table, tmp_path):
+    fit_table(table, model, ["age", "sex"], W=table[["member"]], target_weight=table.income)
+    model.save(tmp_path / "model")
+    again = coke_nb.load(tmp_path / "model")
+    assert type(again) is type(model) and again.kernel == model.kernel
+    np.testing.assert_array_equal(again.effect(table), model.effect(table))
+    np.testing.assert_array_equal(again.folds_[0].losses, model.folds_[0].losses)
+    assert again.summary() == model.summary()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["default", "published"])
+def test_version_1_files_still_open(name):
+    """These files are never regenerated: they stand for what users have saved."""
+    expected = json.loads((SAVED / "version_1.json").read_text())[name]
+    model = coke_nb.load(SAVED / f"version_1_{name}.coke")
+    np.testing.assert_allclose(model.effect(expected["X"]), expected["effect"], rtol=1e-8)
+    assert model.ate() == pytest.approx(expected["ate"], rel=1e-8)
+    assert "Target ATE" in repr(model.summary())
+    if name == "default":
+        np.testing.assert_allclose(model.effect_interval(expected["X"]), expected["interval"], rtol=1e-7)
+        np.testing.assert_allclose(model.ate_interval(), expected["ate_interval"], rtol=1e-7)
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["model.json"] = change(members["model.json"].decode())
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+def flip_a_byte(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda p: p.write_bytes(p.read_bytes()[:5000]), "truncated"),
+        (lambda p: p.write_bytes(b""), "not a whole coke_nb model"),
+        (lambda p: p.write_text("a,b\n1,2"), "another kind of file"),
+        (flip_a_byte, "damaged"),
+        (lambda p: rewritten(p, lambda s: "[]"), "another kind of file"),
+        (lambda p: rewritten(p, lambda s: s.replace('"Scaler"', '"Other"')), "damaged"),
+        (lambda p: rewritten(p, lambda s: s.replace('"version": 1', '"version": 99')), "Upgrade"),
+    ],
+)
+def test_bad_files_are_refused(model, tmp_path, damage, words):
+    model.save(tmp_path / "model")
+    damage(tmp_path / "model")
+    with pytest.raises(ValueError, match=words):
+        coke_nb.load(tmp_path / "model")
+
+
+def test_a_failed_save_leaves_the_old_file(model, table, tmp_path, monkeypatch):
+    path = tmp_path / "model"
+    path.write_text("old")
+    with pytest.raises(NotFittedError):
+        COKE().save(path)
+    with pytest.raises(TypeError, match="built-in"):
+        fit_table(table, COKE(Custom(Gaussian(20.0))), ["age"]).save(path)
+
+    def full_disk(*args, **kwargs):
+        raise OSError("disk full")
+
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match="disk full"):
+        model.save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"

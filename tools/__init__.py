@@ -1,0 +1,1 @@
+"""Commands behind the Makefile. Run each as `python -m tools.NAME`."""
