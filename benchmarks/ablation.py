@@ -17,7 +17,9 @@ from coke_nb.studies import run
 
 # Errors on the zero and constant effects, and on ACIC 2 and 3, are too near zero for their ratios
 # to mean much. One ACIC instance stands for the rest, which are slow.
-CHOSEN = [p for p in PROBLEMS if p not in ("zero", "constant", *(f"ACIC {i}" for i in (1, 2, 3, 5)))]
+CHOSEN = [
+    p for p in PROBLEMS if p not in ("zero", "constant", *(f"ACIC {i}" for i in (1, 2, 3, 5)))
+]
 
 
 def error_without(problem: str, ingredient: str, draw: int, seed: int) -> dict[str, float]:
@@ -30,7 +32,9 @@ def error_without(problem: str, ingredient: str, draw: int, seed: int) -> dict[s
 
 if __name__ == "__main__":
     names = ["nothing", *(field.name for field in fields(Ingredients))]
-    cells = [{"problem": p, "ingredient": i, "draw": s} for p in CHOSEN for i in names for s in range(4)]
+    cells = [
+        {"problem": p, "ingredient": i, "draw": s} for p in CHOSEN for i in names for s in range(4)
+    ]
     checkpoint = CHECKPOINTS / "benchmarks" / "ablation.jsonl"
     runs = run(error_without, cells, 1, checkpoint=checkpoint, n_jobs=-1)
     mse = runs.pivot_table("mse", "problem", "ingredient", sort=False)

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from benchmarks.common import CHECKPOINTS, fitted, report, target_mse
 from benchmarks.peers import PEERS, fit_peer
@@ -25,7 +26,9 @@ def error(problem: str, method: str, draw: int, seed: int) -> dict[str, float]:
 
 
 def errors(methods: tuple[str, ...], checkpoint: str) -> pd.DataFrame:
-    cells = [{"problem": p, "method": m, "draw": s} for p in PROBLEMS for m in methods for s in SEEDS]
+    cells = [
+        {"problem": p, "method": m, "draw": s} for p in PROBLEMS for m in methods for s in SEEDS
+    ]
     runs = run(error, cells, 1, checkpoint=CHECKPOINTS / "benchmarks" / checkpoint, n_jobs=-1)
     return runs.pivot_table("mse", "problem", "method", sort=False)
 
@@ -42,8 +45,8 @@ def suite() -> pd.DataFrame:
 def stability() -> pd.DataFrame:
     """How much ten seeds disagree on the 401(k) data."""
     study, rows = fetch_401k(paper_scaling=True), {}
-    for name, make in {"COKE()": COKE, "COKE.paper()": COKE.paper}.items():
-        models = [fitted(make(random_state=seed, progress=False), study) for seed in range(10)]
+    for name, base in {"COKE()": COKE(), "COKE.paper()": COKE.paper()}.items():
+        models = [fitted(clone(base).set_params(random_state=seed), study) for seed in range(10)]
         ates = pd.Series([model.ate() for model in models])
         least = np.corrcoef([model.effect(study.X_target) for model in models]).min()
         rows[name] = [ates.min(), ates.max(), ates.std(), least]

@@ -1,4 +1,4 @@
-"""COKE() on a local Dask cluster: agreement, data beyond the workers' memory, and a killed worker."""
+"""COKE() on a local Dask cluster: agreement, data beyond memory, and a killed worker."""
 
 import logging
 import os

@@ -44,10 +44,7 @@ def intervals(design: str, method: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     study, truth = draw(design, seed), population_ate(design)
     target = study.X_target.to_numpy()
-    if method == "COKE()":
-        model = fitted(COKE(progress=False), study)
-    else:
-        model = fit_peer(method, study)
+    model = fitted(COKE(progress=False), study) if method == "COKE()" else fit_peer(method, study)
     low, high = (float(np.squeeze(end)) for end in model.ate_interval(target))
     lower, upper = (np.ravel(end) for end in model.effect_interval(target))
     return {
@@ -75,8 +72,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=300)
-    parser.add_argument("--peer-runs", type=int, default=25)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--peer-runs", type=int, default=20)
     options = parser.parse_args()
     counts = {"COKE()": options.runs, "CausalForestDML": options.peer_runs}
     counts["LinearDML"] = options.peer_runs

@@ -22,7 +22,7 @@ def curved(x: Floats) -> Floats:
 
 
 def wave(x: Floats) -> Floats:
-    return 1 + np.sin(x[:, 0]) + 0.5 * np.tanh(2 * x[:, 1])
+    return np.asarray(1 + np.sin(x[:, 0]) + 0.5 * np.tanh(2 * x[:, 1]))
 
 
 def mild(x: Floats) -> Floats:
@@ -52,7 +52,7 @@ class Design:
     correlation: float = 0.0
 
     def covariates(self, n: int, rng: np.random.Generator, target: bool) -> Floats:
-        x = np.sqrt(1 - self.correlation) * rng.normal(size=(n, self.d))
+        x: Floats = np.sqrt(1 - self.correlation) * rng.normal(size=(n, self.d))
         x += np.sqrt(self.correlation) * rng.normal(size=(n, 1))
         if target:
             x[:, :3] = 0.8 * x[:, :3] + self.shift

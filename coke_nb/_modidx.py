@@ -358,6 +358,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'coke_nb.data.simulation.simulated_cate': ( 'api/data/simulation.html#simulated_cate',
                                                                                      'coke_nb/data/simulation.py')},
             'coke_nb.data.tables': { 'coke_nb.data.tables._from_array': ('api/data/tables.html#_from_array', 'coke_nb/data/tables.py'),
+                                     'coke_nb.data.tables._has_fields': ('api/data/tables.html#_has_fields', 'coke_nb/data/tables.py'),
                                      'coke_nb.data.tables._library': ('api/data/tables.html#_library', 'coke_nb/data/tables.py'),
                                      'coke_nb.data.tables.aligned_tables': ( 'api/data/tables.html#aligned_tables',
                                                                              'coke_nb/data/tables.py'),

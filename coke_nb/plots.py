@@ -64,7 +64,7 @@ def _typical(column: pd.Series, weight: Any) -> Any:
     mass = pd.Series(weight[known]).groupby(column[known].to_numpy()).sum()
     if isinstance(column.dtype, pd.CategoricalDtype):
         return mass.idxmax()
-    return mass.index[(mass.cumsum() >= mass.sum() / 2).argmax()]
+    return (mass.cumsum() >= mass.sum() / 2).idxmax()
 
 
 def _populations(ax: Axes, source: Any, target: Any, weight: Any, bins: Any) -> None:

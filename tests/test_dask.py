@@ -45,13 +45,17 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
     def spy(self):
         parts = collect(self)
         items = [x for part in parts for x in (part if isinstance(part, tuple) else [part])]
-        gathered.append(self.lazy * sum(len(x) for x in items if isinstance(x, Chunk | pd.DataFrame)))
+        gathered.append(
+            self.lazy * sum(len(x) for x in items if isinstance(x, Chunk | pd.DataFrame))
+        )
         return parts
 
     monkeypatch.setattr(Partitions, "collect", spy)
     spread = model_of(tables[1])
     assert 0 < max(gathered) <= 10_200
-    np.testing.assert_allclose(spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6)
+    np.testing.assert_allclose(
+        spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6
+    )
     np.testing.assert_allclose(spread.ate_interval(), local.ate_interval(), atol=1e-6)
     assert spread.ate(tables[1], target_weight=tables[1]["income"]) == pytest.approx(spread.ate())
     upper = spread.effect_interval(tables[1])[1].compute()
@@ -95,4 +99,6 @@ def test_a_killed_worker_changes_nothing(client, tables):
     spread = fit_table(tables[1])
     killer.join(10)
     assert set(client.run(os.getpid).values()) != before
-    np.testing.assert_allclose(spread.effect(tables[0]), fit_table(tables[0]).effect(tables[0]), atol=1e-6)
+    np.testing.assert_allclose(
+        spread.effect(tables[0]), fit_table(tables[0]).effect(tables[0]), atol=1e-6
+    )

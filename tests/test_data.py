@@ -74,7 +74,9 @@ def test_nhanes_is_downloaded_and_built(data_home, tmp_path, serve, monkeypatch)
     assert (len(study.X), study.T.sum()) == (3360, 718)
     assert (len(study.X_target), study.T_target.sum()) == (3913, 1077)
     assert study.X.alcohol.min() == 0
-    assert fetch_nhanes(data_home=tmp_path, paper_scaling=True).X_target.alcohol.std() == pytest.approx(1)
+    assert fetch_nhanes(
+        data_home=tmp_path, paper_scaling=True
+    ).X_target.alcohol.std() == pytest.approx(1)
     (tmp_path / "nhanes" / "BMX_B.XPT").write_text("<html>" * 100)
     with pytest.raises(OSError, match=r"BMX_B\.XPT is not the expected file"):
         fetch_nhanes(data_home=tmp_path)

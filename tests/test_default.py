@@ -65,7 +65,8 @@ def test_the_exact_and_approximate_solvers_agree():
 
 
 @pytest.mark.parametrize(
-    ("options", "passes"), [({}, 6), ({"cross_fit": False}, 1), ({"shuffle": False}, 2), ({"objective": "ate"}, 6)]
+    ("options", "passes"),
+    [({}, 6), ({"cross_fit": False}, 1), ({"shuffle": False}, 2), ({"objective": "ate"}, 6)],
 )
 def test_candidates_are_weighed_on_the_target(options, passes):
     folds = fit(COKE(**options), STUDY).folds_
@@ -105,7 +106,9 @@ def confounded(modifies=0.0, n=3000):
     return Y, T, X, W, target, 1 + 0.5 * target[:, 0].mean()
 
 
-@pytest.mark.parametrize("make", [COKE, COKE.paper, SeparateRegression, DRLearner, ACWLearner, RLearner])
+@pytest.mark.parametrize(
+    "make", [COKE, COKE.paper, SeparateRegression, DRLearner, ACWLearner, RLearner]
+)
 def test_w_removes_the_bias_of_a_source_only_confounder(make):
     Y, T, X, W, target, truth = confounded()
     assert make().fit(Y, T, X=X, X_target=target).ate() - truth > 1

@@ -23,7 +23,9 @@ STUDY = simulate(300, shift=2)
 
 
 def python(code, **options):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **options)
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **options
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -42,7 +44,9 @@ def test_econmls_tools_run_on_a_fitted_model():
     result = tester.fit_nuisance(*test, *train).evaluate_all(test[0], train[0], n_bootstrap=50)
     assert result.blp.params[0] == pytest.approx(1, abs=0.4)
 
-    scorer = RScorer(model_y=regression, model_t=propensity, discrete_treatment=True, random_state=0)
+    scorer = RScorer(
+        model_y=regression, model_t=propensity, discrete_treatment=True, random_state=0
+    )
     assert scorer.fit(held_out.Y, held_out.T, X=test[0]).score(model) > 0.02
 
     interpreter = SingleTreeCateInterpreter(max_depth=1)
@@ -50,19 +54,31 @@ def test_econmls_tools_run_on_a_fitted_model():
     assert interpreter.tree_model_.tree_.feature[0] == 0
 
 
-@pytest.mark.parametrize("make", [COKE, COKE.paper, SeparateRegression, DRLearner.paper, ACWLearner, RLearner])
+@pytest.mark.parametrize(
+    "make", [COKE, COKE.paper, SeparateRegression, DRLearner.paper, ACWLearner, RLearner]
+)
 def test_clone_pickle_and_joblib(make, tmp_path):
     model = fit(make(random_state=5), STUDY)
     joblib.dump(model, tmp_path / "model")
     assert clone(model).get_params() == model.get_params()
     assert not hasattr(clone(model), "folds_")
-    for copy in (pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "model"), fit(clone(model), STUDY)):
+    for copy in (
+        pickle.loads(pickle.dumps(model)),
+        joblib.load(tmp_path / "model"),
+        fit(clone(model), STUDY),
+    ):
         np.testing.assert_array_equal(copy.effect(STUDY.X), model.effect(STUDY.X))
 
 
 @pytest.mark.parametrize(
     "kernel",
-    [kernels.Matern([2.0], 1.5), kernels.Gaussian(), kernels.Sobolev(), kernels.paper_kernel(), kernels.Linear() + kernels.Constant()],
+    [
+        kernels.Matern([2.0], 1.5),
+        kernels.Gaussian(),
+        kernels.Sobolev(),
+        kernels.paper_kernel(),
+        kernels.Linear() + kernels.Constant(),
+    ],
 )
 def test_kernels_can_be_copied(kernel):
     for copy in (clone(kernel), pickle.loads(pickle.dumps(kernel))):
@@ -103,7 +119,9 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 
 def test_an_install_with_nowhere_to_write(tmp_path):
     """Plain files stand where the cache folders would go, which stops even root."""
-    shutil.copytree(ROOT / "coke_nb", tmp_path / "coke_nb", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "coke_nb", tmp_path / "coke_nb", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for module in list(tmp_path.rglob("__init__.py")):
         (module.parent / "__pycache__").touch()
     (tmp_path / "home").touch()
@@ -123,7 +141,9 @@ def test_imports_follow_the_layers():
     layers = ["kernels", "ridge", "causal", "data", "estimators", "plots", "studies"]
     for path in (ROOT / "coke_nb").rglob("*.py"):
         layer = path.relative_to(ROOT / "coke_nb").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if layer in layers else ():
+        for node in (
+            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if layer in layers else ()
+        ):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("coke_nb."):
                 assert layers.index(node.module.split(".")[1]) <= layers.index(layer), path
                 assert not any(alias.name.startswith("_") for alias in node.names), path

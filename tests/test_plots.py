@@ -28,7 +28,10 @@ def odd_model(request, table):
         plots.density_ratio,
         plots.propensity,
         lambda model, ax: plots.groups(model.effect_by_group(NAME), ax),
-        *(lambda model, ax, c=c: plots.effect(model, c, ax) for c in ("age", "member", "joined", NAME)),
+        *(
+            lambda model, ax, c=c: plots.effect(model, c, ax)
+            for c in ("age", "member", "joined", NAME)
+        ),
     ],
 )
 def test_each_plot_draws_on_the_given_axes(odd_model, draw):

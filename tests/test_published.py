@@ -36,11 +36,15 @@ def krr(rows, response, ridge, kernel=gram):
 )
 def test_matches_the_authors_code(reference, column, model, tolerance):
     source, target, expected = reference
-    model.set_params(shuffle=False).fit(source.y, source.a, X=source[target.columns], X_target=target)
+    model.set_params(shuffle=False).fit(
+        source.y, source.a, X=source[target.columns], X_target=target
+    )
     np.testing.assert_allclose(model.effect(expected), expected[column], atol=tolerance, rtol=0)
 
 
-@pytest.mark.parametrize("options", [{"solver": "eigen"}, {"solver": "lanczos"}, {"solver": "nystrom", "n_centres": 501}])
+@pytest.mark.parametrize(
+    "options", [{"solver": "eigen"}, {"solver": "lanczos"}, {"solver": "nystrom", "n_centres": 501}]
+)
 def test_matches_dense_solves(options):
     found = fit(COKE.paper(shuffle=False, **options), STUDY).effect(TARGET)
     np.testing.assert_allclose(found, dense_coke(Z, A, Y, TARGET, TARGET), atol=1e-6)
@@ -137,7 +141,9 @@ def test_prediction_never_holds_the_test_by_train_matrix():
     tracemalloc.stop()
 
 
-@pytest.mark.parametrize("kernel", [Matern([1, 9, 9, 9]) + Constant(), paper_kernel() + 0.1 * Linear()])
+@pytest.mark.parametrize(
+    "kernel", [Matern([1, 9, 9, 9]) + Constant(), paper_kernel() + 0.1 * Linear()]
+)
 def test_nystrom_is_close_to_exact(kernel):
     study = simulate(400, shift=2)
     errors = [mse(fit(COKE(kernel, solver=s), study), study) for s in ("exact", "nystrom")]

@@ -20,9 +20,12 @@ def test_a_fresh_process_gets_identical_results(model, target, tmp_path):
     model.save(tmp_path / "model")
     code = (
         "import coke_nb; m = coke_nb.load('model'); X = m.X_target_;"
-        "print(m.effect(X).tolist(), [e.tolist() for e in m.effect_interval(X)], m.ate_interval(), m.summary())"
+        "print(m.effect(X).tolist(), [e.tolist() for e in m.effect_interval(X)], "
+        "m.ate_interval(), m.summary())"
     )
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
     interval = [end.tolist() for end in model.effect_interval(target)]
     parts = model.effect(target).tolist(), interval, model.ate_interval(), model.summary()
     assert done.stdout.strip() == " ".join(map(str, parts)), done.stderr
@@ -58,7 +61,9 @@ def test_version_1_files_still_open(name):
     assert model.ate() == pytest.approx(expected["ate"], rel=1e-8)
     assert "Target ATE" in repr(model.summary())
     if name == "default":
-        np.testing.assert_allclose(model.effect_interval(expected["X"]), expected["interval"], rtol=1e-7)
+        np.testing.assert_allclose(
+            model.effect_interval(expected["X"]), expected["interval"], rtol=1e-7
+        )
         np.testing.assert_allclose(model.ate_interval(), expected["ate_interval"], rtol=1e-7)
 
 

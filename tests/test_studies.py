@@ -57,15 +57,23 @@ def means(task, cells, repetitions, by):
 
 @pytest.mark.parametrize("k", [1, 2])
 def test_the_error_falls_with_n_eff_and_not_with_n(k):
-    cells = [{"k": k, "n_eff": n, "B": B, "R": R} for n in (64, 256, 1024) for B, R in ((1, 2), (3, 3))]
+    cells = [
+        {"k": k, "n_eff": n, "B": B, "R": R} for n in (64, 256, 1024) for B, R in ((1, 2), (3, 3))
+    ]
     table = means(theory.rate, cells, 4, ["n_eff", "B", "R"])
     line = theory.fitted_slope(table.n_eff, table.mse)
     assert -1.2 < line["slope"] < -0.6
-    assert line["scatter"] < theory.fitted_slope(table.n_eff * table.B * table.R, table.mse)["scatter"] / 1.5
+    assert (
+        line["scatter"]
+        < theory.fitted_slope(table.n_eff * table.B * table.R, table.mse)["scatter"] / 1.5
+    )
 
 
 def test_coke_is_spared_the_outcomes_complexity():
-    cells = [{"penalties": "paper", "n_eff": 500, "B": 1, "R": 4, "norm": 1, "shared": m} for m in (1, 32)]
+    cells = [
+        {"penalties": "paper", "n_eff": 500, "B": 1, "R": 4, "norm": 1, "shared": m}
+        for m in (1, 32)
+    ]
     mse = means(theory.adaptivity, cells, 6, ["penalties", "estimator", "shared"]).mse.tolist()
     coke_simple, coke_rough, sr_simple, sr_rough = mse
     assert coke_rough < 2 * coke_simple

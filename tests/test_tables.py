@@ -56,9 +56,13 @@ SAME = {
     "arrow": lambda t: t.convert_dtypes(dtype_backend="pyarrow"),
     "objects": lambda t: t.astype(object),
     "decimals": lambda t: t.assign(income=[Decimal(str(x)) for x in t.income]),
-    "other codes": lambda t: t.assign(region=pd.Categorical(t.region, ["west", "x", "north", "east"])),
+    "other codes": lambda t: t.assign(
+        region=pd.Categorical(t.region, ["west", "x", "north", "east"])
+    ),
     "text booleans": lambda t: t.assign(member=t.member.map({True: "TRUE", False: "false "})),
-    "time zone": lambda t: t.assign(joined=t.joined.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")),
+    "time zone": lambda t: t.assign(
+        joined=t.joined.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")
+    ),
     "plain dates": lambda t: t.assign(joined=t.joined.dt.date),
     "polars": lambda t: pl.from_pandas(t).with_columns(pl.col("sex").cast(pl.Categorical)),
 }
@@ -72,7 +76,9 @@ def test_the_same_table_in_another_form(name):
 
 def test_numbers_that_blank_cells_turned_into_text_are_read_with_a_warning():
     with pytest.warns(DataWarning, match="holds numbers as text"):
-        np.testing.assert_allclose(effects(through_csv(TABLE, edit=with_empty_rows)), CLEAN, atol=1e-7)
+        np.testing.assert_allclose(
+            effects(through_csv(TABLE, edit=with_empty_rows)), CLEAN, atol=1e-7
+        )
 
 
 def spelled(column, write):
@@ -131,7 +137,9 @@ def test_columns_are_matched_by_name():
 def test_an_array_source_takes_its_names_from_the_target():
     columns = ["age", "income"]
     model = RLearner().fit(TABLE.y, TABLE.t, X=TABLE[columns].to_numpy(), X_target=TARGET[columns])
-    np.testing.assert_array_equal(model.effect(TARGET[columns[::-1]]), model.effect(TARGET[columns]))
+    np.testing.assert_array_equal(
+        model.effect(TARGET[columns[::-1]]), model.effect(TARGET[columns])
+    )
 
 
 def read_only(array):
@@ -142,11 +150,23 @@ def read_only(array):
 
 @pytest.mark.parametrize(
     "convert",
-    [read_only, np.asfortranarray, np.float32, np.int64, np.ma.array, np.ndarray.tolist, pd.DataFrame],
+    [
+        read_only,
+        np.asfortranarray,
+        np.float32,
+        np.int64,
+        np.ma.array,
+        np.ndarray.tolist,
+        pd.DataFrame,
+    ],
 )
 @pytest.mark.parametrize("make", [COKE, COKE.paper])
 def test_arrays_of_any_kind(convert, make):
-    X, Y, T = np.column_stack([TABLE.age, TABLE.member]) * 1.0, TABLE.y.round().to_numpy(), TABLE.t.to_numpy()
+    X, Y, T = (
+        np.column_stack([TABLE.age, TABLE.member]) * 1.0,
+        TABLE.y.round().to_numpy(),
+        TABLE.t.to_numpy(),
+    )
     copies = [array.copy() for array in (X, Y, T)]
     found = make().fit(convert(Y), convert(T), X=convert(X)).effect(convert(X))
     np.testing.assert_allclose(found, make().fit(Y, T, X=X).effect(X), atol=1e-9)
@@ -231,7 +251,9 @@ def test_treatment_labels():
 WORDS = ["ash", "élm", "oak tree", "yew"]
 SPELLINGS = [str, str.upper, str.title, " {} ".format, lambda word: word.replace(" ", "  ")]
 ROWS = st.lists(
-    st.tuples(st.none() | st.floats(-1e6, 1e6), st.none() | st.sampled_from(WORDS)), min_size=4, max_size=30
+    st.tuples(st.none() | st.floats(-1e6, 1e6), st.none() | st.sampled_from(WORDS)),
+    min_size=4,
+    max_size=30,
 )
 
 
@@ -242,7 +264,9 @@ def test_encoding_ignores_spelling_and_order_and_can_be_undone(rows, random):
     n = len(clean)
     schema, coded, _ = take_source(np.zeros(n), np.arange(n) % 2, clean, None, None)
     codes = coded.collect()[0].Z
-    messy = clean.assign(tree=clean.tree.map(lambda w: random.choice(SPELLINGS)(w), na_action="ignore"))
+    messy = clean.assign(
+        tree=clean.tree.map(lambda w: random.choice(SPELLINGS)(w), na_action="ignore")
+    )
     order = random.sample(range(n), n)
     again = schema.x.codes(messy.iloc[order, ::-1].rename(columns=str.upper), "X")[0]
     np.testing.assert_array_equal(again, codes[order])

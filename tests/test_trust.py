@@ -123,7 +123,12 @@ def test_a_far_target_warns_and_widens(column):
     assert width(model.ate_interval()) > 3 * width(near.ate_interval())
     assert model.overlap().n_eff < near.overlap().n_eff / 10
     with pytest.warns(OverlapWarning):
-        assert np.median(width(near.effect_interval(far)) / width(near.effect_interval(STUDY.X_target))) > 2
+        assert (
+            np.median(
+                width(near.effect_interval(far)) / width(near.effect_interval(STUDY.X_target))
+            )
+            > 2
+        )
     with pytest.warns(OverlapWarning):
         near.ate_interval(far)
 
@@ -145,7 +150,9 @@ def test_r_and_b_match_a_direct_calculation():
 def test_the_401k_density_ratio_is_the_papers(data_home):
     found = fit(COKE.paper(), fetch_401k(paper_scaling=True, data_home=data_home)).overlap()
     assert round(found.effective_sample_size, 1) == 399.0
-    moments = [f(r) for r in (found.log_ratio_source, found.log_ratio_target) for f in (np.mean, np.std)]
+    moments = [
+        f(r) for r in (found.log_ratio_source, found.log_ratio_target) for f in (np.mean, np.std)
+    ]
     np.testing.assert_allclose(moments, [-0.889, 0.956, 0.732, 0.748], atol=1e-3)
 
 

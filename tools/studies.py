@@ -43,7 +43,9 @@ def theory_tables(runner: Runner, options: argparse.Namespace) -> Tables:
 
     grid = [{"n_eff": n_eff, "B": B, "R": R} for B, R in OVERLAPS for n_eff in SIZES]
     yield "rate", means(theory.rate, [{"k": k, **cell} for k in (1, 2) for cell in grid])
-    norms = [(1, shared) for shared in (0, 1, 2, 4, 8, 16, 32, 64)] + [(h, 0) for h in (2, 4, 8, 16)]
+    norms = [(1, shared) for shared in (0, 1, 2, 4, 8, 16, 32, 64)] + [
+        (h, 0) for h in (2, 4, 8, 16)
+    ]
     base = [{"n_eff": 1000, "B": 1, "R": 4, "norm": h, "shared": m} for h, m in norms]
     cells = [{"penalties": penalties, **cell} for penalties in ("paper", "theory") for cell in base]
     yield "adaptivity", means(theory.adaptivity, cells)

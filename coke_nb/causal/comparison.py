@@ -21,7 +21,7 @@ from ..kernels.base import Kernel
 from ..kernels.threads import Floats, Ints, serial_blas
 from ..ridge.functions import Functions
 from ..ridge.path import Plan, ridge_path
-from ..ridge.rows import Chunk, Partitions
+from ..ridge.rows import Chunk, Partitions, Rows
 
 # %% ../../nbs/api/causal/05_comparison.ipynb #2072af43
 def log_odds(Z: Floats, label: Ints, weight: Floats | None = None) -> Callable[[Floats], Floats]:
@@ -100,7 +100,7 @@ def separate_regression(
             continue
         path, labels = krr.path(train, krr.grid), krr.path(test, krr.grid[:1])
         borrowed = first.Z[np.arange(len(target)) % len(first), krr.d :]  # W, if there is any
-        rows = Partitions([replace(target, Z=np.hstack([target.Z, borrowed]))])
+        rows: Rows = Partitions([replace(target, Z=np.hstack([target.Z, borrowed]))])
         products = error_products(path - labels @ np.ones((1, path.width)), rows)
         fold = Fold.least(krr.grid, np.diag(loss_matrix(products, "cate")).copy(), form)
         fits.append((path[fold.chosen], fold))

@@ -129,7 +129,7 @@ def learn(
 def weigh_on_target(
     errors: Sequence[Functions], prior: Floats, target: Chunk, objective: str, sharpness: float
 ) -> tuple[Floats, list[Floats]]:
-    """Given each pass's candidates less its test outcomes, return weights and each pass's losses."""
+    """Given each pass's candidates less its test outcomes, return the weights and the losses."""
     products = error_products(Functions.stack(errors), Partitions([target]))
     spans = np.split(np.arange(len(products) - 1), len(errors))
     H, by_row = (

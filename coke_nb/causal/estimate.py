@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from .scaling import Scaler
 
+from .scaling import Scaler
 from .selection import Fold
 from .uncertainty import Uncertainty, project
 from ..kernels.threads import Floats, Ints, in_threads

@@ -103,7 +103,7 @@ class Search:
         rank = 48 if side == EFFECT else 96
         s, variance = learn_scales(self.space.Z[back, :d], t[back], u[back], rank, self.space.seed)
         kept, active = np.flatnonzero(s > 0.01 * s.max()), (s > 0.15 * s.max()).sum()
-        kernel = Restricted(Matern(1 / s[kept]), tuple(kept.tolist()))
+        kernel = Restricted(Matern((1 / s[kept]).tolist()), tuple(kept.tolist()))
         return {Piece(side, kernel, 1 + active * np.log(1 + d / active)): variance}
 
     def direction(self, model: Model, side: int) -> dict[Piece, float]:

@@ -98,7 +98,7 @@ class Proposer:
     def curves(self, model: Model, side: int) -> list[Piece]:
         """Curves of three smoothnesses, in the four most promising covariates."""
         (Z, signal, mass), scores = self._screen(model, side), np.zeros(self.widths[side])
-        for j in np.flatnonzero(self.graded[: Z.shape[1]]):
+        for j in np.flatnonzero(self.graded[: Z.shape[1]]).tolist():
             scores[j] = (
                 (cosines(Z[:, j], len(SPECTRA[-1])) @ signal) ** 2 @ SPECTRA[-1] / mass.sum()
             )

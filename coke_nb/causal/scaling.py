@@ -47,7 +47,7 @@ class Scaler:
 
     def __call__(self, Z: Floats) -> Floats:
         present = self.columns < Z.shape[1]
-        scaled = np.take(Z, self.columns[present], axis=1)
+        scaled: Floats = np.take(Z, self.columns[present], axis=1)
         scaled -= self.centre[present]
         scaled /= self.scale[present]
         return scaled

@@ -20,7 +20,7 @@ from ..ridge.rows import Chunk, Rows, total
 # %% ../../nbs/api/causal/03_selection.ipynb #1e58b8f9
 def _products(errors: Floats, weight: Floats) -> Floats:
     columns = np.column_stack([errors, np.ones(len(errors))])
-    return (columns.T * weight) @ columns
+    return np.asarray((columns.T * weight) @ columns)
 
 
 def error_products(errors: Callable[[Floats], Floats], target: Rows) -> Floats:

@@ -94,7 +94,7 @@ def fit_uncertainty(
     balancing: Sequence[Kernel],
     noise: float,
 ) -> Uncertainty:
-    """Take rows with the residual as y, the precision as weight and the arm as cell, and their sums."""
+    """Take rows of (residual, precision, arm) as (y, weight, cell), and `fit`, their sums."""
     dictionary, trust = fit.dictionary, arm_rows / (arm_rows + 10.0)
     few = fit if arm_rows.sum() <= 50_000 else None
 
@@ -115,7 +115,7 @@ def fit_uncertainty(
 def project(
     effect: Functions, root: Functions, target: Rows, design: Callable[[Chunk], Floats]
 ) -> tuple[Floats, Floats]:
-    """Return the coefficients of `effect` on `design(rows)` over the target, and their covariance."""
+    """Regress `effect` on `design(rows)` over the target. Return coefficients and covariance."""
 
     def moments(tile: Chunk) -> Floats:
         B = design(tile)

@@ -64,7 +64,7 @@ class Workspace:
         self._sums = np.zeros((2, 0, 0))
 
     def loading(self, side: int, coding: float) -> Floats:
-        return self.arm - coding if side == EFFECT else np.ones(len(self.y))
+        return np.asarray(self.arm - coding) if side == EFFECT else np.ones(len(self.y))
 
     def features(self, kernel: Kernel) -> Floats:
         """A kernel's features at the rows, one feature to a row of the result."""

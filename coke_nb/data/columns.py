@@ -39,8 +39,8 @@ def label(value: Any) -> str | None:
         return str(bool(value)).lower()
     if isinstance(value, numbers.Real | Decimal):
         number = float(value)
-        if math.isfinite(number) and int(value) == value:  # type: ignore[call-overload]
-            return str(int(value))  # type: ignore[call-overload]
+        if number.is_integer():
+            return str(int(value if isinstance(value, numbers.Integral) else number))
         return None if math.isnan(number) else repr(number)
     if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
         return str(pd.Timestamp(value)).removesuffix(" 00:00:00")

@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from .columns import Profile, as_levels, check_levels, disguise, fold, read
-from .tables import as_table, is_named
 
+from .columns import Profile, as_levels, check_levels, disguise, fold, read
+from .tables import is_named
 from ..kernels.threads import Floats, Ints
 from ..ridge.rows import Chunk
 

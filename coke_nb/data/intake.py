@@ -100,7 +100,9 @@ class _Survey:
         names = [name for _, name in keys if isinstance(name, str)]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(f"Each column of X and W needs its own name; found {repeated} twice.")
-        profiles = {(a, n): Profile.of(tables[a][n], f"{a} column {n!r}") for a, n in keys}
+        profiles: dict[tuple[str, Any], Profile] = {
+            (a, n): Profile.of(tables[a][n], f"{a} column {n!r}") for a, n in keys
+        }
         outcome = _only_column(tables, "Y")
         if isinstance(outcome.dtype, pd.CategoricalDtype):
             outcome = outcome.astype(object)

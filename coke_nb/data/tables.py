@@ -37,6 +37,13 @@ def _from_array(data: Any, argument: str) -> pd.DataFrame:
     return table.infer_objects() if array.dtype == object else table
 
 
+def _has_fields(data: Any) -> bool:
+    """Whether `data` is a dict of columns, a list of dicts, or a structured array."""
+    if isinstance(data, np.ndarray):
+        return bool(data.dtype.names)
+    return isinstance(data[0] if isinstance(data, list) and data else data, Mapping)
+
+
 def as_table(data: Any, argument: str) -> pd.DataFrame:
     """View `data` as a DataFrame whose columns are named by text, or else numbered."""
     if _library(data) == "polars":
@@ -45,11 +52,7 @@ def as_table(data: Any, argument: str) -> pd.DataFrame:
         data = pd.DataFrame({column.name: column.to_numpy() for column in columns})
     elif _library(data) == "pyarrow":
         data = data.to_pandas()
-    elif isinstance(data, Mapping) or (
-        isinstance(data, list) and data and isinstance(data[0], dict)
-    ):
-        data = pd.DataFrame(data)
-    elif isinstance(data, np.ndarray) and data.dtype.names:
+    elif _has_fields(data):
         data = pd.DataFrame(data)
     if isinstance(data, pd.Series):
         if data.name is None:

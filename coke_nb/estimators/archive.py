@@ -115,7 +115,9 @@ def _unpack(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str, Any
         if not isinstance(value, dict):
             return value
         ((kind, content),) = value.items()
-        return {"array": array, "record": records.__getitem__, "float": float}[kind](content)
+        if kind == "float":
+            return float(content)
+        return array(content) if kind == "array" else records[content]
 
     for record in manifest["records"]:
         values = {name: unpack(value) for name, value in record["fields"].items()}

@@ -18,7 +18,7 @@ from ..data.columns import MOST_LEVELS, as_levels, fold, read
 from ..data.tables import aligned_tables, as_table, is_named
 from .fitted import Fitted
 from ..kernels.threads import Floats, Ints
-from ..ridge.rows import Chunk, Partitions
+from ..ridge.rows import Chunk, Partitions, Rows
 
 # %% ../../nbs/api/estimators/03_averages.ipynb #b37c69b6
 def critical_value(alpha: float) -> float:
@@ -87,7 +87,7 @@ def group_table(fitted: Fitted, by: Any, X: Any, rows: Chunk, alpha: float) -> p
     codes, groups = _group_codes(labels)
     rows = replace(rows, cell=codes)[rows.weight > 0]
     present = np.unique(rows.cell)
-    target = Partitions([fitted.schema.x.chunk(rows)])
+    target: Rows = Partitions([fitted.schema.x.chunk(rows)])
     found = fitted.estimate.project(target, lambda tile: 1.0 * (tile.cell[:, None] == present))
     table = _table(fitted, "effect", *found, alpha)
     table.insert(0, "rows", np.bincount(rows.cell)[present])
@@ -130,7 +130,7 @@ def projection_table(
             "The covariates must vary independently over the target; found that one of "
             f"{list(design.columns)} is constant or follows from the others. Choose fewer."
         )
-    target = Partitions([replace(fitted.schema.x.chunk(rows), rank=np.arange(len(rows)))])
+    target: Rows = Partitions([replace(fitted.schema.x.chunk(rows), rank=np.arange(len(rows)))])
     value, covariance = fitted.estimate.project(target, lambda tile: B[tile.rank])
     back = np.diag(np.append(1.0, 1 / scale))
     back[0, 1:] = -centre / scale

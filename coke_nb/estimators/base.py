@@ -40,7 +40,7 @@ def _seed(random_state: Any) -> int:
         return int(np.random.default_rng(random_state).integers(2**31))
     if not isinstance(random_state, numbers.Integral) or int(random_state) < 0:
         raise ValueError(
-            f"random_state must be a whole number from 0, a Generator or None; found {random_state!r}."
+            f"random_state must be an integer from 0, a Generator or None; found {random_state!r}."
         )
     return int(random_state)
 
@@ -267,7 +267,7 @@ class CateEstimator(_Predicts):
 
     @property
     def X_source_(self) -> pd.DataFrame:
-        """The source's covariates as they were read; a sample, in proportion, if there were many."""
+        """The source's covariates as they were read; a fair sample if there were many."""
         source = self._fitted.source
         share = source.weight / source.weight.max() * np.bincount(source.cell % 2)[source.cell % 2]
         return self._fitted.schema.x.decode(source.Z[source.rank < share])

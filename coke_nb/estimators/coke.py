@@ -91,7 +91,7 @@ class COKE(CateEstimator):
 
     @classmethod
     def theory(cls, kernel: Kernel, **options: Any) -> Self:
-        """The settings of the paper's main theorem, for `kernel`. `options` go to the constructor."""
+        """The settings of the paper's main theorem. `options` go to the constructor."""
         return cls(kernel, **{"penalties": "theory", **options})
 
     def _check(self) -> None:

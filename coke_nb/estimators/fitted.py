@@ -102,8 +102,8 @@ class Fitted:
             0
         ]
         return [
-            f"{share:.0%} of {what} is unsupported: the source has no treated rows, or "
-            f"no controls, that resemble it, mostly in {cause}. Effects there are extrapolated, and "
+            f"{share:.0%} of {what} is unsupported: the source has no treated rows, or no "
+            f"controls, that resemble it, mostly in {cause}. Effects there are extrapolated, and "
             "even their intervals may miss. See overlap(), and keep to rows with support >= 0.5."
         ]
 
@@ -115,14 +115,14 @@ class Fitted:
         if min(controls, treated) < 30:
             notes.append(
                 f"The source has only {treated} treated and {controls} control rows. With under 30 "
-                "in an arm, little can be learned about who benefits. Rely on ate_interval() at most."
+                "in an arm, little can be learned about who benefits. Use the ATE at most."
             )
         names = [repr(c.name) for c in encoder.columns for _ in c.expanded_names()]
         if len(views := support(source, source.Z[:1]).separating):
             cause = names[views[0]] if views[0] < len(names) else "a combination of covariates"
             notes.append(
                 f"The treatment is fully determined by {cause}: the arms do not overlap, so the "
-                "effect is not identified, and the estimates and intervals rest on the model alone. "
-                "If it is a consequence of the treatment, drop it; otherwise use another design."
+                "effect is not identified, and estimates and intervals rest on the model alone. "
+                "If the treatment caused that column, drop it; otherwise use another design."
             )
         return notes + self.unsupported(Partitions([self.target]), "the target")

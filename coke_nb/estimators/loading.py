@@ -11,9 +11,8 @@ import os
 from .archive import read_archive
 from .base import CateEstimator
 from .coke import COKE
-from .learners import ACWLearner, DRLearner, RLearner, SeparateRegression
-
 from .fitted import Fitted
+from .learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 
 # %% ../../nbs/api/estimators/09_loading.ipynb #e8b69c06
 _ESTIMATORS: dict[str, type[CateEstimator]] = {

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from .threads import Floats, by_tiles
 from numpy.typing import ArrayLike
+
+from .threads import Floats, by_tiles
 
 # %% ../../nbs/api/kernels/02_base.ipynb #3f746ebe
 TILE_ENTRIES = 2**20

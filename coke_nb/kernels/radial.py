@@ -10,9 +10,10 @@ import math
 from typing import Any
 
 import numpy as np
-from .threads import Floats, compiled
 from numba import types
 from numba.extending import intrinsic
+
+from .threads import Floats, compiled
 
 # %% ../../nbs/api/kernels/03_radial.ipynb #b0e71090
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))

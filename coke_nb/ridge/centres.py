@@ -9,9 +9,10 @@ __all__ = ['Nystrom', 'choose_centres']
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
+
 from ..kernels.base import FiniteKernel, Kernel
 from ..kernels.threads import Floats
-from scipy.linalg import lapack
 
 # %% ../../nbs/api/ridge/06_centres.ipynb #dc5fabde
 @dataclass(frozen=True, eq=False)

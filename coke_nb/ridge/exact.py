@@ -9,6 +9,7 @@ __all__ = ['ExactSolver']
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+
 from ..kernels.base import FiniteKernel, Kernel
 from ..kernels.threads import Floats, in_threads, tiles
 from .functions import Functions, Sections

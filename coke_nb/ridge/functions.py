@@ -10,9 +10,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+
 from ..kernels.base import FiniteKernel, Kernel, as_rows
 from ..kernels.threads import Floats, by_tiles
-from numpy.typing import ArrayLike
 
 # %% ../../nbs/api/ridge/02_functions.ipynb #19071e79
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def lanczos_path(
         residual *= off[k + 1] / abs(pivot)
         if residual < tolerance:
             eigenvalues, U = eigh_tridiagonal(diagonal[: k + 1], off[1 : k + 1])
-            check_spectrum(eigenvalues)
+            check_spectrum(np.asarray(eigenvalues, dtype=np.float64))
             small = U @ (U[0][:, None] / (np.maximum(eigenvalues, 0)[:, None] + ridges))
             return np.asarray(basis.T @ (size * small))
         Q[k + 1] = v / off[k + 1]

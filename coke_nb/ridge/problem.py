@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from scipy import linalg
+
 from ..kernels.base import Kernel
 from ..kernels.threads import Floats
 from .functions import Functions
-from scipy import linalg
 
 # %% ../../nbs/api/ridge/03_problem.ipynb #bdcb6449
 @dataclass(frozen=True)

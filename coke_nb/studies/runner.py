@@ -95,10 +95,8 @@ def run(
         The cell's settings, `repetition`, and the task's results, in the order of `cells`.
     """
     function = getattr(task, "func", task)
-    name, path = (
-        getattr(function, "__name__", type(function).__name__),
-        checkpoint and Path(checkpoint),
-    )
+    name = getattr(function, "__name__", type(function).__name__)
+    path = None if checkpoint is None else Path(checkpoint)
     jobs = [(c, r, _seed_for(c, r, random_state)) for c in cells for r in range(repetitions)]
     done = _finished(path) if path else {}
     waiting = {f"{name}/{seed}": (cell, seed) for cell, _, seed in sorted(jobs, key=lambda j: j[1])}

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
-from .comparing import compare, paper_estimators
 
 from ..data.simulation import simulate
 from ..estimators.coke import COKE
 from ..estimators.learners import SeparateRegression
+from .comparing import compare, paper_estimators
 
 # %% ../../nbs/api/studies/03_simulations.ipynb #a973ab78
 DEFAULTS = {"n_target": None, "shift": 10, "confounding": 2, "complexity": 1.0, "q": 1}

@@ -84,7 +84,7 @@ def rate(seed: int, **settings: Any) -> dict[str, float]:
     """COKE's target MSE."""
     instance = Instance(**settings)
     study, model = instance.draw(seed), COKE.theory(SplitSobolev(instance.k), **_OPTIONS)
-    return {"mse": float(np.mean((target_effects(model, study) - study.cate) ** 2))}
+    return {"mse": float(np.mean((target_effects(model, study) - np.asarray(study.cate)) ** 2))}
 
 
 def adaptivity(seed: int, penalties: str, **settings: Any) -> pd.DataFrame:
@@ -101,7 +101,9 @@ def ate_error(seed: int, **settings: Any) -> dict[str, float]:
     """The squared error of the ATE variant, for the mean effect over the target rows."""
     study = Instance(**settings).draw(seed)
     model = COKE.theory(SplitSobolev(1), objective="ate", **_OPTIONS)
-    return {"squared_error": float(np.mean(target_effects(model, study) - study.cate) ** 2)}
+    return {
+        "squared_error": float(np.mean(target_effects(model, study) - np.asarray(study.cate)) ** 2)
+    }
 
 # %% ../../nbs/api/studies/05_theory.ipynb #b2299308
 def oracle(seed: int, n_chosen: int, **settings: Any) -> dict[str, float]:
@@ -114,7 +116,7 @@ def oracle(seed: int, n_chosen: int, **settings: Any) -> dict[str, float]:
     solver = NystromSolver(Partitions([Chunk.of(Z, study.Y, cell=cell)]), 4, dictionary)
     arms, test = (fit_arms(solver, kernel, [b], schedule.arm_ridges(counts[b])) for b in (0, 1))
     path = ra_learner(solver, kernel, [0], arms, counts[0].sum() * schedule.grid)
-    errors = np.mean((path(target).T - study.cate) ** 2, axis=1)
+    errors = np.mean((path(target).T - np.asarray(study.cate)) ** 2, axis=1)
 
     def selected_on(rows: Floats) -> float:
         candidates = [path[k] for k in range(path.width)]
@@ -146,7 +148,7 @@ def overlap_example(example: str, n: float, points: int = 1000) -> float:
 
 # %% ../../nbs/api/studies/05_theory.ipynb #9828b278
 def fitted_slope(x: ArrayLike, y: ArrayLike) -> dict[str, float]:
-    """The least-squares slope of log y on log x, its 95% interval, and the scatter about the line."""
+    """The slope of log y on log x, its 95% interval, and the scatter about the line."""
     log_x, log_y = np.log(np.asarray(x, dtype=np.float64)), np.log(np.asarray(y, dtype=np.float64))
     line = stats.linregress(log_x, log_y)
     slope, margin = float(line.slope), float(stats.t.ppf(0.975, len(log_x) - 2) * line.stderr)

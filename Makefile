@@ -1,0 +1,70 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+REPETITIONS ?= 100
+
+# Notebooks run in their own folders, so the data folder must be absolute. Without the real data,
+# the two notebooks that use it are left out: no check ever downloads.
+ifdef COKE_NB_DATA
+override COKE_NB_DATA := $(abspath $(COKE_NB_DATA))
+export COKE_NB_DATA
+endif
+ifneq ($(words $(wildcard $(COKE_NB_DATA)/sipp1991.dta $(COKE_NB_DATA)/nhanes/*.XPT)),11)
+SKIP := --skip-file-re '^[_.]|401k|real_studies'
+endif
+
+.PHONY: demo test lint notebooks export outputs docs check-docs check-install lab studies benchmarks
+
+demo: $(VENV)/.base
+	$(BIN)/python -m tools.demo
+
+test: lint notebooks
+	$(BIN)/pytest -q
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m tools.sync --check
+
+notebooks: $(VENV)/.dev
+	$(if $(SKIP),@echo "Skipping the real-data notebooks: COKE_NB_DATA does not hold their files.")
+	NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test $(NB) $(SKIP) $(NBFLAGS)
+
+export: $(VENV)/.dev
+	$(BIN)/ruff format -q .
+	$(BIN)/python -m tools.sync
+
+outputs: export
+	$(MAKE) notebooks NBFLAGS=--save
+	$(BIN)/python -m tools.sync
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m tools.docs
+
+check-docs: docs
+	$(BIN)/python -m tools.check_docs
+
+check-install: $(VENV)/.dev
+	$(BIN)/python -m tools.check_install
+
+lab: $(VENV)/.lab
+	$(BIN)/jupyter lab --notebook-dir=nbs nbs/tutorials/01_quick_start.ipynb
+
+studies: $(VENV)/.base
+	$(BIN)/python -m tools.studies --repetitions $(REPETITIONS)
+	rm -r .checkpoints/studies
+
+benchmarks: $(VENV)/.dev
+	for name in speed accuracy ablation coverage scale cluster; do \
+		$(BIN)/python -m benchmarks.$$name || exit 1; done
+	rm -r .checkpoints/benchmarks
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.dev: EXTRAS := [dev,dask,benchmarks]
+$(VENV)/.lab: EXTRAS := [lab,dask,benchmarks]
+$(VENV)/.base $(VENV)/.dev $(VENV)/.lab: $(VENV)/pyvenv.cfg settings.ini
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS)"
+	touch $@

@@ -1,0 +1,44 @@
+"""Read a notebook as a page: what its nbdev directives say to show, without the directives."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+ROOT = Path(__file__).parents[1]
+DIRECTIVE = re.compile(r"^#\| *(.*)\n?", re.MULTILINE)
+
+
+def read_page(path: Path) -> Any:
+    """The notebook with hidden cells removed, and tags where a cell's code is not to be shown."""
+    notebook, cells = nbformat.read(path, as_version=4), []
+    for cell in notebook.cells:
+        directives = DIRECTIVE.findall(cell.source) if cell.cell_type == "code" else []
+        if any(d == "hide" or d.startswith("default_exp") for d in directives):
+            continue
+        if directives:
+            cell.source = DIRECTIVE.sub("", cell.source)
+        if "export" in directives:
+            cell.metadata.update(tags=["hide-input"], mystnb={"code_prompt_show": "Show imports"})
+        if "echo: false" in directives:
+            cell.metadata["tags"] = ["remove-input"]
+        cells.append(cell)
+    notebook.cells = cells
+    return notebook
+
+
+def readme(index: Path) -> str:
+    """The front page as Markdown, with its links made relative to the repository."""
+    blocks = ["<!-- Generated from nbs/index.ipynb by `make export`. -->"]
+    for cell in read_page(index).cells:
+        if cell.cell_type == "markdown":
+            blocks.append(cell.source)
+        elif "remove-input" not in cell.metadata.get("tags", []):
+            blocks.append(f"```python\n{cell.source}\n```")
+        for output in cell.get("outputs", []):
+            data = output.get("data", {"text/plain": output.get("text")})
+            blocks.append(
+                data.get("text/markdown") or f"```text\n{data['text/plain'].rstrip()}\n```"
+            )
+    return re.sub(r"\]\(([\w/]+\.ipynb)", r"](nbs/\1", "\n\n".join(blocks)) + "\n"
