@@ -33,7 +33,7 @@ def error_without(problem: str, ingredient: str, draw: int, seed: int) -> dict[s
 if __name__ == "__main__":
     names = ["nothing", *(field.name for field in fields(Ingredients))]
     cells = [
-        {"problem": p, "ingredient": i, "draw": s} for p in CHOSEN for i in names for s in range(4)
+        {"problem": p, "ingredient": i, "draw": s} for p in CHOSEN for i in names for s in range(3)
     ]
     checkpoint = CHECKPOINTS / "benchmarks" / "ablation.jsonl"
     runs = run(error_without, cells, 1, checkpoint=checkpoint, n_jobs=-1)

@@ -38,13 +38,13 @@ class Noise:
 # %% ../../nbs/api/causal/10_noise.ipynb #12b4e0ba
 def learn_noise(Z: Floats, arm: Ints, residual: Floats) -> Noise:
     """Fit the noise model to residuals."""
-    design, squares = _design(Z, arm), residual**2 / max(np.mean(residual**2), 1e-300)
+    design, squares = _design(Z, arm), residual**2 / max(float(np.mean(residual**2)), 1e-300)
     centre = np.append(0.0, design[:, 1:].mean(axis=0))
     design = design - centre
     gram, prior, eta = design.T @ design, np.full(len(centre), 0.1), np.zeros(len(Z))
     for _ in range(8):
         working = np.minimum(squares * np.exp(-eta), 30) - 1
-        dispersion = max(working.var(), 1.0)
+        dispersion = max(float(working.var()), 1.0)
         covariance = np.linalg.inv(gram / dispersion + np.diag(1 / prior))
         b = covariance @ ((eta + working) @ design) / dispersion
         eta, error = (design @ b).clip(-20, 20), np.diag(covariance)

@@ -49,6 +49,8 @@ def _parents(model: Model, side: int) -> list[tuple[Factor, ...]]:
                 rest = kernel.factors[:i] + kernel.factors[i + 1 :]
                 opposite = tuple(sorted((*rest, (column, -kind, cut))))
                 parents |= {kernel.factors, rest, opposite, (kernel.factors[i],)}
+                if kind == SLOPE and rest:  # a product of slopes may be standing in for boxes
+                    parents |= {((column, ABOVE, 0.0),), ((column, BELOW, 0.0),)}
     return sorted(parent for parent in parents if len(parent) < 3)
 
 
@@ -137,7 +139,15 @@ class Proposer:
             gains = ((signal * p) @ Z) ** 2 / ((mass * p**2) @ squares + 1e-9)
             for j in _top(gains, 1 if parent else 6):
                 found[self._rule(side, (*parent, (j, SLOPE, 0.0)))] = gains[j] if parent else np.inf
-        return sorted(found, key=lambda piece: piece.cost - found[piece])[:46]
+        best = sorted(found, key=lambda piece: piece.cost - found[piece])[:46]
+        return best + [box for piece in best[:14] for box in self._as_indicators(piece)]
+
+    def _as_indicators(self, piece: Piece) -> list[Piece]:
+        """A product again, with steps in place of its slopes in two-valued covariates."""
+        factors = piece.kernel.factors if isinstance(piece.kernel, Rule) else ()
+        steps = [(j, k if k or self.graded[j] else ABOVE, cut) for j, k, cut in factors]
+        box = replace(piece, kernel=Rule(tuple(steps)))
+        return [box, *turnings(box)] if len(steps) > 1 and box != piece else []
 
     def recut(self, model: Model) -> Model:
         """Move each step to its posterior median, given the rest of the model."""

@@ -19,12 +19,14 @@ from .threads import Floats, compiled
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _from_bits(context: Any, bits: Any) -> Any:
+def _bit_cast(context: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float64))
 
     return types.float64(types.int64), generate
+
+
+_from_bits: Any = intrinsic(_bit_cast)
 
 
 @compiled()

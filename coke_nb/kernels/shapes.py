@@ -55,7 +55,7 @@ class Curves(FiniteKernel):
         return np.vstack([*waves, inputs] if self.direction else waves).T
 
     def features(self, X: Floats) -> Floats:
-        return self._waves(X) - np.array(self.centres or 0.0)
+        return np.asarray(self._waves(X) - np.array(self.centres or 0.0))
 
     def centred(self, X: Floats) -> "Curves":
         """The same curves, moved to have mean zero over the rows `X`."""

@@ -71,7 +71,7 @@ class Functions:
         return Functions.of(((basis, c @ matrix) for basis, c in self.terms()), matrix.shape[1])
 
     def __getitem__(self, index: int) -> "Functions":
-        return self @ np.eye(self.width)[index]
+        return self @ np.asarray(np.eye(self.width)[index])
 
     def __add__(self, other: "Functions") -> "Functions":
         return Functions.of(self.terms() + other.terms(), self.width)
