@@ -108,6 +108,7 @@ def partitioned(given: Mapping[str, Any]) -> Partitions[dict[str, pd.DataFrame]]
             f"With Dask, {', '.join(given)} must be Dask DataFrames or Series with the same "
             f"partitions; found partition counts {counts}. Take them from one Dask DataFrame."
         )
-    pieces = zip(*(data.to_delayed() for data in given.values()), strict=True)
+    # Optimised one by one, the arguments would have their partitions merged in different ways.
+    pieces = zip(*(data.to_delayed(optimize_graph=False) for data in given.values()), strict=True)
     parts = [dict(zip(given, piece, strict=True)) for piece in pieces]
     return Partitions(parts, lazy=True).map(aligned_tables)
