@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,12 @@ def test_a_killed_run_resumes_with_nothing_lost_or_repeated(tmp_path):
     seeds = first.stdout.split() + attempt("0").stdout.split()
     assert first.returncode == -signal.SIGKILL and len(first.stdout.split()) == 3
     assert pd.read_csv(tmp_path / "table.csv").value.astype(str).tolist() == seeds
+
+
+def test_a_checkpoint_tells_a_partials_arguments_apart(tmp_path):
+    for k in (1, 2):
+        task = partial(lambda seed, k: {"k": k}, k=k)
+        assert run(task, [{}], 1, checkpoint=tmp_path / "log").k.item() == k
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):

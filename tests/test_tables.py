@@ -92,10 +92,20 @@ REFUSED = [
     (spelled("age", lambda x: f"{x // 20}%"), "'age'.*numbers held as text"),
     (spelled("age", lambda x: f"{x} years"), "'age'.*numbers held as text"),
     (spelled("age", lambda x: "?" if x < 24 else x), r"'age'.*numbers held as text.*\?"),
+    (spelled("age", lambda x: f"CAD {x},50"), "'age'.*numbers held as text"),
+    (spelled("age", lambda x: "." if x > 35 else str(x // 4)), "'age'.*numbers held as text"),
     (spelled("age", lambda x: f"{x:05d}"), "'age'.*numbers held as text"),
     *[
         (spelled("joined", lambda d, form=form: d.strftime(form)), "'joined'.*dates held as text")
-        for form in ("%d/%m/%Y", "%d.%m.%y", "%b %d, %Y", "%d-%b-%y", "%d %B %Y", "%m/%d/%Y %H:%M")
+        for form in (
+            "%d/%m/%Y",
+            "%d.%m.%y",
+            "%b %d, %Y",
+            "%d-%b-%y",
+            "%d %B %Y",
+            "%m/%d/%Y %H:%M",
+            "%m/%Y",
+        )
     ],
     (spelled("income", lambda x: np.inf if x > 3000 else x), "'income' must be finite"),
     (spelled("income", lambda x: [x]), "'income'.*nested"),
@@ -191,6 +201,38 @@ def test_an_unseen_level_is_named_and_unsupported():
     assert model.effect_by_group("region").loc["(unseen)", "unsupported"] == 1
 
 
+def test_a_value_missing_only_in_the_target_is_unsupported():
+    with pytest.warns(DataWarning, match="'age': 5"):
+        model = fit_table(TABLE, RLearner(), X_target=TARGET.assign(age=TARGET.age[5:]))
+    assert not model.overlap().support[:5].any()
+
+
+def test_empty_target_rows_keep_their_place_and_are_reported_if_they_may_be_people():
+    padded = TARGET.reindex([-1, *TARGET.index, -2])
+    clean, model = (fit_table(TABLE, RLearner(), X_target=t) for t in (TARGET, padded))
+    np.testing.assert_array_equal(model.overlap().support, [0, *clean.overlap().support, 0])
+    np.testing.assert_allclose(model.effect_by_group(padded.sex), clean.effect_by_group("sex"))
+    with pytest.warns(DataWarning, match="2 rows with every value missing"):
+        fit_table(TABLE, RLearner(), ["age"], X_target=padded[["age"]])
+
+
+def test_plain_numbers_as_text_warn_in_the_outcome_and_the_target_too():
+    with pytest.warns(DataWarning, match="Y holds numbers as text"):
+        effects(TABLE.astype({"y": str}))
+    with pytest.warns(DataWarning, match="X_target column 'age' holds numbers as text"):
+        effects(target=TARGET.astype({"age": str}))
+
+
+def test_groups_merge_spellings_and_keep_a_declared_order():
+    ordered = pd.CategoricalDtype(["west", "north", "east"], ordered=True)
+    model = fit_table(TABLE.astype({"region": ordered}), RLearner(), X_target=TARGET)
+    assert list(model.effect_by_group("region").index) == list(ordered.categories)
+    spelled = TARGET.sex.mask(TARGET.member, TARGET.sex.str.upper()).astype("category")
+    np.testing.assert_allclose(model.effect_by_group(spelled), model.effect_by_group("sex"))
+    with pytest.raises(ValueError, match="Pass the rows"):
+        fit_table(TABLE, RLearner(), X_target=TARGET[::-1]).effect_by_group(TARGET.sex)
+
+
 def test_missing_covariates_are_counted_and_can_carry_signal():
     table = people(1000)
     gone = table.index < 300
@@ -210,6 +252,8 @@ def test_missing_covariates_are_counted_and_can_carry_signal():
     [
         ({"Y": TABLE.y[:-1]}, "same number of rows"),
         ({"Y": TABLE.y[::-1]}, "same pandas index"),
+        ({"X": {"age": TABLE.age[::-1]}}, "same pandas index"),
+        ({"X": TABLE.age.to_numpy(), "target_weight": TABLE.age[::-1]}, "same pandas index"),
         ({"Y": TABLE.y.mask(TABLE.index < 3)}, "Y must be known.*3 missing"),
         ({"T": TABLE.t.mask(TABLE.index < 2)}, "T must be known.*2 missing"),
         ({"Y": TABLE.y.mask(TABLE.index < 3, np.inf)}, "Y must be finite"),
@@ -246,6 +290,8 @@ def test_treatment_labels():
         effects(named, categories=("placebo", "pill"))
     with pytest.raises(ValueError, match="T0 and T1"):
         model.effect(TARGET, T1=2)
+    with pytest.raises(ValueError, match="Pass both"):
+        model.effect(TARGET, T1=1)
 
 
 WORDS = ["ash", "élm", "oak tree", "yew"]

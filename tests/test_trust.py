@@ -129,8 +129,9 @@ def test_a_far_target_warns_and_widens(column):
             )
             > 2
         )
-    with pytest.warns(OverlapWarning):
-        near.ate_interval(far)
+    for call in (near.ate_interval, near.best_linear_projection):
+        with pytest.warns(OverlapWarning):
+            call(X=far)
 
 
 def test_r_and_b_match_a_direct_calculation():

@@ -45,8 +45,6 @@ def label(value: Any) -> str | None:
     if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
         return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
     text = fold(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
-    if re.fullmatch(r"-?\d+\.0+", text):
-        return text.split(".")[0]
     return None if value is None or text in _MISSING else text
 
 # %% ../../nbs/api/data/03_columns.ipynb #7842d3ac
@@ -96,6 +94,8 @@ def _kind_of(labels: list[str | None] | tuple[str | None, ...]) -> str:
 
 # %% ../../nbs/api/data/03_columns.ipynb #4e760c21
 def _typed(column: pd.Series, where: str) -> Reading | None:
+    if column.dtype == object and types.infer_dtype(column) == "timedelta":
+        column = pd.to_timedelta(column)
     dtype = column.dtype
     if types.is_complex_dtype(dtype):
         raise TypeError(f"{where} must hold real numbers; found complex ones.")
@@ -147,6 +147,7 @@ class Profile:
     total: float = 0.0
     low: float = math.inf
     high: float = -math.inf
+    order: tuple[str | None, ...] = ()  # of an ordered categorical's levels
 
     @classmethod
     def of(cls, column: pd.Series, where: str) -> "Profile":
@@ -161,18 +162,26 @@ class Profile:
         facts["declared"] = isinstance(column.dtype, pd.CategoricalDtype)
         facts["from text"], facts["fractions"] = reading.from_text, int((values % 1 != 0).sum())
         span = values.min(initial=math.inf), values.max(initial=-math.inf)
-        return cls(+facts, levels, float(values.sum()), *span)
+        order = (
+            column.cat.categories
+            if getattr(column.dtype, "ordered", False) and facts["declared"]
+            else ()
+        )
+        return cls(+facts, levels, float(values.sum()), *span, tuple(map(label, order)))
 
     def __add__(self, other: "Profile") -> "Profile":
         levels = Counter(dict((self.levels + other.levels).most_common(5000)))
         span = min(self.low, other.low), max(self.high, other.high)
-        return Profile(self.facts + other.facts, levels, self.total + other.total, *span)
+        return Profile(
+            self.facts + other.facts, levels, self.total + other.total, *span, self.order
+        )
 
 # %% ../../nbs/api/data/03_columns.ipynb #c7914a44
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_LIKE = re.compile(
     rf"(\d{{1,2}}[-/.] ?\d{{1,2}}[-/.] ?(\d\d|\d{{4}})|\d{{4}}[-/.]\d{{1,2}}[-/.]\d{{1,2}}"
-    rf"|(19|20)\d\d-(0\d|1[0-2])|\d{{1,2}}(st|nd|rd|th|\.)?[- ]?{_MONTH}[- ,]*\d{{2,4}}"
+    rf"|(19|20)\d\d[-/](0\d|1[0-2])|\d\d?[-/](19|20)\d\d"
+    rf"|\d{{1,2}}(st|nd|rd|th|\.)?[- ]?{_MONTH}[- ,]*\d{{2,4}}"
     rf"|([a-z]+, )?{_MONTH}[- ](\d{{1,2}}(st|nd|rd|th)?[- ,]+)?\d{{2,4}})([ t,].*)?"
     r"|\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?"
 )
@@ -181,7 +190,8 @@ _NUMBER_LIKE = re.compile(
     r"""(e[+-]?\d+)?( ?[%‰$€£¥₹°]c?|k|m|kg|cm|mm| [a-z/]{1,3})?[-)'"]*"""
 )
 
-_MEASUREMENT = re.compile(r"[<>~≈≤≥]? ?-?\d[\d.,]*\D{0,15}")  # a few, like "3 years", are labels
+# A few values like "3 years" are labels; many are numbers.
+_MEASUREMENT = re.compile(r"([<>~≈≤≥]? ?-?\d[\d.,]*|\D{1,4}\d+[.,][\d.,]+)\D{0,15}")
 
 
 def disguise(levels: Counter[str]) -> str | None:
@@ -191,9 +201,12 @@ def disguise(levels: Counter[str]) -> str | None:
         "numbers": "Read the file with pandas' decimal=, thousands= or na_values=, or clean the "
         "column and use pandas.to_numeric",
     }
+    filled = sum(
+        count for text, count in levels.items() if re.search(r"\w", text)
+    )  # not "." or "-"
     for pattern in (_DATE_LIKE, _NUMBER_LIKE, _MEASUREMENT):
         alike = [text for text in levels if pattern.fullmatch(text)]
-        most = pattern is not _MEASUREMENT and sum(levels[t] for t in alike) >= levels.total() / 2
+        most = pattern is not _MEASUREMENT and sum(levels[t] for t in alike) >= max(filled / 2, 1)
         if most or len(alike) > 15:
             what = "dates" if pattern is _DATE_LIKE else "numbers"
             odd = [text for text in levels if _kind_of([text]) == "category"] or alike

@@ -6,6 +6,7 @@
 __all__ = ['Tables', 'MOST_COLUMNS', 'arm_label', 'Schema', 'take_source', 'take_target', 'source_as_target', 'adopt_names']
 
 # %% ../../nbs/api/data/05_intake.ipynb #17e8c00c
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +17,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .columns import Profile, as_levels, disguise, label, read
-from .encoder import Encoder, Findings, describe, learn_column
+from .encoder import Encoder, Findings, describe, learn_column, text_note
 from .tables import partitioned
 from ..kernels.threads import Floats
 from ..ridge.rows import Chunk, Rows
@@ -55,7 +56,7 @@ def _only_column(tables: Tables, argument: str) -> pd.Series:
 def arm_label(value: Any) -> str | None:
     """A treatment's label, with false and true as 0 and 1."""
     text = label(value)
-    return {"false": "0", "true": "1"}.get(text or "", text)
+    return text and {"false": "0", "true": "1"}.get(text, re.sub(r"^(\d+)\.0+$", r"\1", text))
 
 
 def _arm_labels(found: Sequence[str], categories: Any) -> tuple[str, str]:
@@ -169,7 +170,7 @@ def take_source(Y: Any, T: Any, X: Any, W: Any, categories: Any) -> tuple[Schema
     outcome, treatment = profiles.pop(("Y", 0)), profiles.pop(("T", 0))
     _check_outcomes(outcome, treatment)
     arms = _arm_labels(list({str(arm_label(text)) for text in treatment.levels}), categories)
-    notes: list[str] = []
+    notes = [text_note("Y")] if outcome.facts["from text"] else []
     columns, missing = [], {"X": Findings(), "W": Findings()}
     for (argument, key), profile in profiles.items():
         name = key if isinstance(key, str) else f"{argument.lower()}{key}"
@@ -199,24 +200,33 @@ def _weights(tables: Tables) -> Floats | None:
     return weight.copy()
 
 
-def _target_rows(encoder: Encoder, argument: str, tables: Tables) -> tuple[Chunk, Findings]:
+def _target_rows(encoder: Encoder, argument: str, given: Tables) -> tuple[Chunk, Findings, int]:
+    tables = _without_empty_rows(given)
     codes, findings = encoder.codes(tables[argument], argument)
     positions = tables[argument].index.to_numpy(np.int64)
-    return replace(Chunk.of(codes, weight=_weights(tables)), rank=positions), findings
+    rows = replace(Chunk.of(codes, weight=_weights(tables)), rank=positions)
+    return rows, findings, len(given[argument]) - len(rows)
 
 
 def take_target(encoder: Encoder, X: Any, weight: Any, argument: str) -> tuple[Rows, list[str]]:
     """Check a table of covariates. Return its coded, weighted rows, and warnings."""
-    parts = partitioned({argument: X, "target_weight": weight}).map(_without_empty_rows)
+    parts = partitioned({argument: X, "target_weight": weight})
     coded = parts.map(partial(_target_rows, encoder, argument))
-    found = coded.map(lambda pair: (pair[1], pair[0].weight.any())).collect()
-    if not any(usable for _, usable in found):
+    found = coded.map(lambda part: (part[0].weight.any(), *part[1:])).collect()
+    usable, findings, dropped = zip(*found, strict=True)
+    if not any(usable):
         raise ValueError(f"{argument} must have a row with a positive weight; found none.")
-    notes = describe(sum((findings for findings, _ in found), Findings()), argument)
-    return coded.map(lambda pair: pair[0]), notes
+    notes = describe(sum(findings, Findings()), argument)
+    could_be_people = len(encoder.columns) == 1 or all(c.has_missing for c in encoder.columns)
+    if sum(dropped) and could_be_people:
+        notes.append(
+            f"{argument} has {sum(dropped)} rows with every value missing, which are left out. If "
+            "they are real members of the target, add any filled column to keep them."
+        )
+    return coded.map(lambda part: part[0]), notes
 
 
-def source_as_target(schema: Schema, source: Rows, X: Any, weight: Any) -> Rows:
+def source_as_target(schema: Schema, source: Rows, given: dict[str, Any], weight: Any) -> Rows:
     """The target when none is given: the source's own rows, with any weights."""
 
     def unlabelled(rows: Chunk, tables: Tables | None = None) -> Chunk:
@@ -225,7 +235,7 @@ def source_as_target(schema: Schema, source: Rows, X: Any, weight: Any) -> Rows:
 
     if weight is None:
         return source.map(unlabelled)
-    rows = source.map(unlabelled, partitioned({"X": X, "target_weight": weight}).parts)
+    rows = source.map(unlabelled, partitioned(given | {"target_weight": weight}).parts)
     if not rows.map(lambda chunk: chunk.weight.sum()).sum():
         raise ValueError("target_weight must have a positive weight; found only zeros.")
     return rows

@@ -22,6 +22,7 @@ from ..causal.estimate import Estimate
 from ..causal.selection import Fold
 from ..causal.splitting import Source, Target, sample_target, split_source
 from ..data.intake import Schema, adopt_names, source_as_target, take_source, take_target
+from ..data.tables import as_table, fingerprint
 from .archive import write_archive
 from .averages import critical_value, group_table, projection_table
 from .fitted import DataWarning, Fitted, OverlapWarning, warn
@@ -43,6 +44,11 @@ def _seed(random_state: Any) -> int:
             f"random_state must be an integer from 0, a Generator or None; found {random_state!r}."
         )
     return int(random_state)
+
+
+def _layout(table: Any) -> tuple[int, str]:
+    index = as_table(table, "X").index
+    return len(index), fingerprint(index)
 
 # %% ../../nbs/api/estimators/06_base.ipynb #3598f618
 class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
@@ -95,7 +101,7 @@ class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
         plan, order = Plan(self.solver, self.n_centres, _seed(self.random_state)), self._order()
         schema, coded, notes = take_source(Y, T, X, W, self.categories)
         if X_target is None:
-            rows = source_as_target(schema, coded, X, target_weight)
+            rows = source_as_target(schema, coded, {"Y": Y, "T": T, "X": X}, target_weight)
         else:
             schema = adopt_names(schema, X_target)
             rows, more = take_target(schema.x, X_target, target_weight, "X_target")
@@ -111,8 +117,9 @@ class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
         controls, treated = source.counts.sum(axis=0).tolist()
         kept = target.sample if rows.lazy else rows.collect()[0]
         average = estimate.average(expanded.rows) if rows.lazy else None
+        layout = (len(kept), "") if rows.lazy else _layout(X if X_target is None else X_target)
         counts = (controls, treated, target.n)
-        fitted = Fitted(schema, estimate, source.sample, kept, counts, plan.seed, average)
+        fitted = Fitted(schema, estimate, source.sample, kept, counts, plan.seed, layout, average)
         warn(cautions := fitted.diagnose(), OverlapWarning)
         self._state = replace(fitted, warnings=(*notes, *cautions))
         return self
@@ -131,6 +138,8 @@ class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
         fitted, settings = self._fitted, self.get_params(deep=False)
         if not isinstance(self.random_state, numbers.Integral):
             settings["random_state"] = fitted.seed
+        if not isinstance(settings["penalties"], str | None):
+            settings["penalties"] = np.asarray(settings["penalties"], dtype=np.float64)
         if self.categories is not None:
             plain = all(isinstance(c, str | numbers.Real | np.bool_) for c in self.categories)
             settings["categories"] = tuple(self.categories) if plain else fitted.schema.arms
@@ -143,7 +152,7 @@ class _Predicts(_Fits):
         """The effect at each row of `X`, of shape (n,); a lazy Series if `X` is on Dask.
 
         By default it is treated minus control. `T0` and `T1` take the treatment's labels, or 0 and
-        1, as single values or one for each row.
+        1 if those are not its labels, as single values or one for each row.
         """
         return predict(self._fitted, X, contrast(self._fitted.schema, T0, T1))[0]
 
@@ -240,7 +249,9 @@ class CateEstimator(_Predicts):
 
     def overlap(self, X: Any = None, *, target_weight: Any = None) -> Overlap:
         """Measure how well the source covers the fitted target, or the rows `X`."""
-        return measure_overlap(self._fitted, self._in_memory(X, target_weight), self.kernel)
+        rows = self._in_memory(X, target_weight)
+        length = self._fitted.layout[0] if X is None else _layout(X)[0]
+        return measure_overlap(self._fitted, rows, length, self.kernel)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Sizes, the ATE, the spread of effects, overlap, relevant covariates and warnings."""

@@ -49,7 +49,8 @@ class Fitted:
     """A fit. `source` is a coded sample; `target` is all coded rows, or a sample if it was on Dask.
 
     `counts` holds the control, treated and target rows. `average` is the ATE and its standard
-    error where the target is not held in full.
+    error where the target is not held in full. `layout` is the length of the target as given, and
+    a fingerprint of its index.
     """
 
     schema: Schema
@@ -58,6 +59,7 @@ class Fitted:
     target: Chunk
     counts: tuple[int, int, int]
     seed: int
+    layout: tuple[int, str]
     average: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
 

@@ -113,8 +113,8 @@ class Overlap:
 
 # %% ../../nbs/api/estimators/02_reports.ipynb #2da9c9e8
 @serial_blas()
-def measure_overlap(fitted: Fitted, rows: Chunk, kernel: Kernel | None) -> Overlap:
-    """Measure the overlap with coded target `rows`, under `kernel` or a reference one."""
+def measure_overlap(fitted: Fitted, rows: Chunk, length: int, kernel: Kernel | None) -> Overlap:
+    """Measure the overlap with the coded `rows` of a table that had `length` rows as given."""
     encoder, scaler, source = fitted.schema.x, fitted.estimate.scaler, fitted.source_x()
     target = encoder.chunk(sample_target(Partitions([rows]), fitted.seed).sample)
     n, arm, scaled = sum(fitted.counts[:2]), source.cell % 2, scaler.chunk(source)
@@ -130,6 +130,8 @@ def measure_overlap(fitted: Fitted, rows: Chunk, kernel: Kernel | None) -> Overl
     balance["treated vs control"] = mean_and_difference(source[arm == 0], source[arm == 1])[2]
     score = fitted.support(rows.Z)[0]
     share = float(np.average(score < 0.5, weights=rows.weight))
+    if length > len(rows):  # empty rows get a score of 0
+        score = np.bincount(rows.rank, score, length).astype(np.float64)
     return Overlap(
         R, B, n / (B * R), used, kernel is None, size, score, share, balance,
         ratios[0], ratios[1], propensity[arm == 0], propensity[arm == 1],

@@ -10,11 +10,12 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import joblib
 import pandas as pd
-from joblib import Parallel, delayed
 
 from ..estimators.coke import progress_bar
 from ..kernels.threads import one_thread
@@ -22,13 +23,27 @@ from ..kernels.threads import one_thread
 Records = list[dict[str, Any]]
 
 # %% ../../nbs/api/studies/01_runner.ipynb #1de1a9b3
+def _plain(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise TypeError(
+            f"Cells and results must be numbers, text or lists of them; found {value!r}."
+        )
+    return value.tolist()
+
+
 def _to_json(value: Any) -> str:
-    return json.dumps(value, default=lambda number: number.tolist())
+    return json.dumps(value, default=_plain)
 
 
 def _seed_for(cell: Mapping[str, Any], repetition: int, random_state: int) -> int:
     text = _to_json([sorted(cell.items()), repetition, random_state])
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+
+
+def _name(task: Callable[..., Any]) -> str:
+    if isinstance(task, partial):
+        return f"{_name(task.func)} {joblib.hash((task.args, task.keywords))}"
+    return str(getattr(task, "__name__", type(task).__name__))
 
 
 def _repeat(task: Callable[..., Any], cell: Mapping[str, Any], seed: int, key: str) -> str:
@@ -94,14 +109,15 @@ def run(
     DataFrame
         The cell's settings, `repetition`, and the task's results, in the order of `cells`.
     """
-    function = getattr(task, "func", task)
-    name = getattr(function, "__name__", type(function).__name__)
+    name = _name(task)
     path = None if checkpoint is None else Path(checkpoint)
     jobs = [(c, r, _seed_for(c, r, random_state)) for c in cells for r in range(repetitions)]
     done = _finished(path) if path else {}
     waiting = {f"{name}/{seed}": (cell, seed) for cell, _, seed in sorted(jobs, key=lambda j: j[1])}
-    calls = [delayed(_repeat)(task, *job, key) for key, job in waiting.items() if key not in done]
-    workers = Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
+    calls = [
+        joblib.delayed(_repeat)(task, *job, key) for key, job in waiting.items() if key not in done
+    ]
+    workers = joblib.Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
     with progress_bar(len(waiting), name, progress, initial=len(waiting) - len(calls)) as bar:
         for line in workers(calls):
             if path:
