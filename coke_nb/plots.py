@@ -6,6 +6,7 @@
 __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'propensity', 'relevance']
 
 # %% ../nbs/api/plots.ipynb #9992a49f
+import warnings
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.axes import Axes
 
 from .estimators.base import CateEstimator
 from .estimators.coke import COKE
+from .estimators.fitted import OverlapWarning
 from .estimators.reports import Overlap
 
 # %% ../nbs/api/plots.ipynb #a581bf84
@@ -73,7 +75,7 @@ def _populations(ax: Axes, source: Any, target: Any, weight: Any, bins: Any) -> 
     strip.hist(target, bins, weights=weight, density=True, color="C1", histtype="step")
     strip.set_axis_off()
     low, high = ax.get_ylim()
-    ax.set_ylim(low - 0.28 * (high - low), high + 0.15 * (high - low))
+    ax.set_ylim(low - 0.28 * (high - low), high + 0.3 * (high - low))
     ax.fill([], [], color="0.6", alpha=0.6, label="source")
     ax.plot([], [], color="C1", lw=1, label="target")
 
@@ -100,19 +102,24 @@ def effect(
     ax = _axes(ax, covariate, "effect")
     ax.plot(x, values, "o" if discrete else "-", color="C0", label="effect")
     if isinstance(model, COKE) and model.kernel is None:
+        with warnings.catch_warnings(action="ignore", category=OverlapWarning):  # it is drawn
+            band = model.effect_interval(rows, alpha=alpha)
         draw = ax.vlines if discrete else partial(ax.fill_between, alpha=0.2, lw=0)
-        draw(
-            x, *model.effect_interval(rows, alpha=alpha), color="C0", label=f"{1 - alpha:.0%} band"
-        )
+        draw(x, *band, color="C0", label=f"{1 - alpha:.0%} band")
+    lacking = model.overlap(rows, target_weight=np.ones(len(rows))).support < 0.5
+    if lacking.any():
+        ax.plot(x[lacking], values[lacking], ".", color="C3", ms=4, label="unsupported")
     if discrete:
         places = [pd.Index(grid).get_indexer(pd.Index(t[covariate])) for t in (source, target)]
         _populations(ax, places[0], places[1], weight, np.arange(len(grid) + 1) - 0.5)
         ax.set_xticks(x, [str(level) for level in grid], parse_math=False)
     else:
+        if both.dtype.kind == "f":
+            ax.locator_params(axis="x", nbins=6)
         known, edges = target[covariate].notna(), ax.convert_xunits(x[[0, -1]])
         places = [ax.convert_xunits(t[covariate].dropna().to_numpy()) for t in (source, target)]
         _populations(ax, places[0], places[1], weight[known], np.linspace(edges[0], edges[1], 31))
-    ax.legend(frameon=False, fontsize="small", ncols=4, loc="upper center")
+    ax.legend(frameon=False, fontsize="small", ncols=3, columnspacing=1, loc="upper left")
     return ax
 
 # %% ../nbs/api/plots.ipynb #ccb9dd79
