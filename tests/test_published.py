@@ -12,6 +12,7 @@ from coke_nb import COKE, ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.data import simulate
 from coke_nb.kernels import Constant, Custom, Gaussian, Linear, Matern, paper_kernel
 from coke_nb.ridge import exact
+from coke_nb.ridge.path import ridge_path
 from tests.conftest import fit, mse
 
 STUDY = simulate(100, n_source=401, shift=2)
@@ -48,6 +49,15 @@ def test_matches_the_authors_code(reference, column, model, tolerance):
 def test_matches_dense_solves(options):
     found = fit(COKE.paper(shuffle=False, **options), STUDY).effect(TARGET)
     np.testing.assert_allclose(found, dense_coke(Z, A, Y, TARGET, TARGET), atol=1e-6)
+
+
+def test_a_path_large_enough_to_be_threaded_solves_its_equations():
+    study = simulate(1, n_source=2103)
+    X, penalties = study.X.to_numpy(), np.array([1e-4, 1e-2])
+    fitted = ridge_path(paper_kernel(), X, study.Y, penalties)(X)
+    np.testing.assert_allclose(
+        gram(X, X) @ (study.Y[:, None] - fitted) / (2103 * penalties), fitted, atol=1e-5
+    )
 
 
 def test_lanczos_falls_back_when_it_has_not_converged(monkeypatch):

@@ -12,7 +12,7 @@ from playwright.sync_api import Page, Route, sync_playwright
 from tools.docs import SITE
 
 UNRENDERED = """() => {
-    const article = document.querySelector("article").cloneNode(true);
+    const article = (document.querySelector("article") ?? document.body).cloneNode(true);
     const failed = [...article.querySelectorAll(".math")].filter(m =>
         !m.querySelector("mjx-container") || m.querySelector("mjx-merror, [data-mjx-error]"));
     const found = failed.map(m => m.textContent);
@@ -61,7 +61,11 @@ def main() -> None:
             name = path.relative_to(SITE).with_suffix("").as_posix()
             problems += [f"{name}: {problem}" for problem in page_problems(page, path)]
             if screenshots:
-                page.screenshot(path=screenshots / f"{name.replace('/', '-')}.png", full_page=True)
+                page.screenshot(
+                    path=screenshots / f"{name.replace('/', '-')}.png",
+                    full_page=True,
+                    animations="disabled",
+                )
         page.goto((SITE / "search.html").as_uri() + "?q=effect_interval")
         page.wait_for_selector('#search-results a[href*="COKE.effect_interval"]', timeout=10_000)
     if problems:

@@ -13,6 +13,7 @@ from tools.pages import ROOT, read_page
 
 SOURCE, SITE = ROOT / "_proc", ROOT / "_docs"
 PUBLIC = ("coke_nb", "coke_nb.data", "coke_nb.kernels", "coke_nb.plots", "coke_nb.studies")
+FOREIGN = "get_metadata_routing, set_fit_request, get_params, set_params"  # scikit-learn's
 LAYERS = {
     "kernels": "Kernels",
     "ridge": "Ridge regression",
@@ -44,7 +45,11 @@ def reference() -> str:
             elif inspect.isclass(value):
                 lines.append(f".. autoclass:: {member}")
                 if member == "COKE":
-                    lines += ["   :members:", "   :inherited-members: BaseEstimator"]
+                    lines += [
+                        "   :members:",
+                        "   :inherited-members:",
+                        f"   :exclude-members: {FOREIGN}",
+                    ]
                 elif hasattr(value, "paper") or member == "Fold":
                     lines.append(
                         "   :members: " + ("paper" if member != "Fold" else "chosen, penalty")
@@ -83,11 +88,9 @@ def write_source() -> None:
 if __name__ == "__main__":
     write_source()
     shutil.rmtree(SITE, ignore_errors=True)
-    settings = Path(__file__).with_name("site")
-    doctrees = SOURCE / ".doctrees"
-    status = build_main(
-        ["-q", "-W", "-c", str(settings), "-d", str(doctrees), str(SOURCE), str(SITE)]
-    )
-    if status:
+    settings, built = Path(__file__).with_name("site"), SOURCE / "built"
+    arguments = ["-c", settings, "-d", built / "doctrees", SOURCE, built / "html"]
+    if status := build_main(["-q", "-W", *map(str, arguments)]):
         sys.exit(status)
+    (built / "html").rename(SITE)
     print(f"Open {SITE.name}/index.html")

@@ -30,7 +30,10 @@ def as_rows(X: ArrayLike) -> Floats:
 
 # %% ../../nbs/api/kernels/02_base.ipynb #c9d22975
 class Kernel(ABC):
-    """A positive semi-definite kernel. Kernels are immutable; `+` adds and `*` scales them."""
+    """A positive semi-definite kernel; `kernel(X, Y)` gives its Gram matrix.
+
+    Kernels are immutable. `+` adds them and `*` scales them. To make your own, use `Custom`.
+    """
 
     @abstractmethod
     def block(self, X: Floats, Y: Floats) -> Floats:

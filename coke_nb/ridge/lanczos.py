@@ -6,10 +6,14 @@
 __all__ = ['lanczos_path']
 
 # %% ../../nbs/api/ridge/04_lanczos.ipynb #f63ac025
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from ..kernels.threads import Floats, compiled, in_threads, serial_blas, thread_count
+from ..kernels.threads import Floats, compiled, serial_blas, thread_count
 from .problem import check_spectrum
 
 # %% ../../nbs/api/ridge/04_lanczos.ipynb #d1dd71b9
@@ -35,13 +39,19 @@ def _lower_product(A: Floats, x: Floats, lane: int, lanes: int) -> Floats:
     return y
 
 
-def _product(A: Floats, x: Floats) -> Floats:
-    lanes = min(thread_count(), 1 + len(x) // 2000)
-    parts = in_threads(lambda lane: _lower_product(A, x, lane, lanes), range(lanes))
-    return sum(parts[1:], parts[0])
+@contextmanager
+def _multiplier(A: Floats) -> Iterator[Callable[[Floats], Floats]]:
+    """Yield x ↦ A x. A product takes about a millisecond, so its threads are kept between calls."""
+    lanes = min(thread_count(), 1 + len(A) // 2000)
+    with serial_blas(), ThreadPoolExecutor(lanes) as pool:
+
+        def multiply(x: Floats) -> Floats:
+            others = [pool.submit(_lower_product, A, x, lane, lanes) for lane in range(1, lanes)]
+            return sum((other.result() for other in others), _lower_product(A, x, 0, lanes))
+
+        yield multiply
 
 # %% ../../nbs/api/ridge/04_lanczos.ipynb #f37e21fe
-@serial_blas()
 def lanczos_path(
     A: Floats, b: Floats, ridges: Floats, tolerance: float = 1e-8, max_steps: int = 1000
 ) -> Floats | None:
@@ -54,18 +64,19 @@ def lanczos_path(
         return np.zeros((len(b), len(ridges)))
     Q, diagonal, off = np.empty((steps + 1, len(b))), np.empty(steps), np.zeros(steps + 1)
     Q[0], residual, pivot = b / size, 1.0, 1.0
-    for k in range(steps):
-        v, basis = _product(A, Q[k]), Q[: k + 1]
-        diagonal[k] = v @ Q[k]
-        v -= diagonal[k] * Q[k] + off[k] * Q[max(k - 1, 0)]
-        v -= (basis @ v) @ basis  # reorthogonalise
-        off[k + 1] = np.sqrt(v @ v)
-        pivot = diagonal[k] + smallest - off[k] ** 2 / pivot
-        residual *= off[k + 1] / abs(pivot)
-        if residual < tolerance:
-            eigenvalues, U = eigh_tridiagonal(diagonal[: k + 1], off[1 : k + 1])
-            check_spectrum(np.asarray(eigenvalues, dtype=np.float64))
-            small = U @ (U[0][:, None] / (np.maximum(eigenvalues, 0)[:, None] + ridges))
-            return np.asarray(basis.T @ (size * small))
-        Q[k + 1] = v / off[k + 1]
+    with _multiplier(A) as multiply:
+        for k in range(steps):
+            v, basis = multiply(Q[k]), Q[: k + 1]
+            diagonal[k] = v @ Q[k]
+            v -= diagonal[k] * Q[k] + off[k] * Q[max(k - 1, 0)]
+            v -= (basis @ v) @ basis  # reorthogonalise
+            off[k + 1] = np.sqrt(v @ v)
+            pivot = diagonal[k] + smallest - off[k] ** 2 / pivot
+            residual *= off[k + 1] / abs(pivot)
+            if residual < tolerance:
+                eigenvalues, U = eigh_tridiagonal(diagonal[: k + 1], off[1 : k + 1])
+                check_spectrum(np.asarray(eigenvalues, dtype=np.float64))
+                small = U @ (U[0][:, None] / (np.maximum(eigenvalues, 0)[:, None] + ridges))
+                return np.asarray(basis.T @ (size * small))
+            Q[k + 1] = v / off[k + 1]
     return None

@@ -3,7 +3,7 @@
 project = html_title = "coke_nb"
 author = "the coke_nb developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
-exclude_patterns = [".doctrees", "jupyter_execute"]
+exclude_patterns = ["built"]
 
 nb_execution_mode = "off"
 nb_merge_streams = True
@@ -12,6 +12,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 2
 
+default_role = "code"
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
