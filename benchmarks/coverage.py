@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -35,14 +34,12 @@ def draw(design: str, seed: int, n_target: int = 500) -> Study:
     return replace(COVERAGE_DESIGNS[design], n=1000)(seed, n_target)
 
 
-@cache
-def population_ate(design: str) -> float:
-    return float(np.mean(np.asarray(draw(design, 0, 2_000_000).cate)))
+POPULATION_ATE = {name: float(np.mean(np.asarray(draw(name, 0, 2_000_000).cate))) for name in NAMES}
 
 
 def intervals(design: str, method: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
-    study, truth = draw(design, seed), population_ate(design)
+    study, truth = draw(design, seed), POPULATION_ATE[design]
     target = study.X_target.to_numpy()
     model = fitted(COKE(progress=False), study) if method == "COKE()" else fit_peer(method, study)
     low, high = (float(np.squeeze(end)) for end in model.ate_interval(target))

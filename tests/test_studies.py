@@ -106,5 +106,6 @@ def test_the_weak_overlap_examples(example):
 
 def test_the_real_yardsticks_see_what_coke_sees(data_home):
     for name in real.STUDIES:
-        records = pd.DataFrame(real.score_split(name, "default", seed=0))
-        assert records.value.between(0.2, 1).all() and records.std_error.between(0, 0.1).all()
+        records = pd.DataFrame(real.score_split(name, "cross-fitted", seed=0))
+        coke = records[records.estimator == "COKE"]
+        assert coke.value.between(0.3, 0.8).all() and coke.std_error.between(0.005, 0.05).all()
