@@ -444,6 +444,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'coke_nb/estimators/base.py'),
                                          'coke_nb.estimators.base._Predicts._critical_value': ( 'api/estimators/base.html#_predicts._critical_value',
                                                                                                 'coke_nb/estimators/base.py'),
+                                         'coke_nb.estimators.base._Predicts._interval': ( 'api/estimators/base.html#_predicts._interval',
+                                                                                          'coke_nb/estimators/base.py'),
                                          'coke_nb.estimators.base._Predicts.ate': ( 'api/estimators/base.html#_predicts.ate',
                                                                                     'coke_nb/estimators/base.py'),
                                          'coke_nb.estimators.base._Predicts.ate_interval': ( 'api/estimators/base.html#_predicts.ate_interval',

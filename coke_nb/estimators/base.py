@@ -208,7 +208,9 @@ class _Predicts(_Fits):
     ) -> tuple[float, float]:
         """(lower, upper) for the average effect in the population that the rows are drawn from."""
         z = self._critical_value(alpha)
-        mean, error = self._average(X, target_weight, T0, T1)
+        return self._interval(*self._average(X, target_weight, T0, T1), z)
+
+    def _interval(self, mean: float, error: float, z: float) -> tuple[float, float]:
         lower, upper = bounded(self._fitted, mean + np.array([-z, z]) * error).tolist()
         return lower, upper
 
@@ -256,11 +258,12 @@ class CateEstimator(_Predicts):
     def summary(self, alpha: float = 0.05) -> Summary:
         """Sizes, the ATE, the spread of effects, overlap, relevant covariates and warnings."""
         fitted = self._fitted
+        mean, error = self._average(None, None, CONTROL, TREATED)
         if fitted.estimate.uncertainty is None:
-            ate = f"{self.ate():.4g} (no interval: use COKE() for one)"
+            ate = f"{mean:.4g} (no interval: use COKE() for one)"
         else:
-            low, high = self.ate_interval(alpha=alpha)
-            ate = f"{self.ate():.4g}, {100 * (1 - alpha):g}% interval {low:.4g} to {high:.4g}"
+            low, high = self._interval(mean, error, critical_value(alpha))
+            ate = f"{mean:.4g}, {100 * (1 - alpha):g}% interval {low:.4g} to {high:.4g}"
         title = f"{type(self).__name__}: effects on the target"
         return summarise(
             fitted, title, ate, at_codes(fitted, fitted.target.Z)[:, 0], self.overlap()
