@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks.common import CHECKPOINTS, fitted, report, target_mse
 from benchmarks.problems import PROBLEMS
 from coke_nb import COKE
-from coke_nb.causal.default import Settings
-from coke_nb.causal.forms import Ingredients
+from coke_nb.learning.default import Options
+from coke_nb.learning.settings import Ingredients
 from coke_nb.studies import run
 
 # Errors on the zero and constant effects, and on ACIC 2 and 3, are too near zero for their ratios
@@ -26,7 +26,7 @@ def error_without(problem: str, ingredient: str, draw: int, seed: int) -> dict[s
     warnings.simplefilter("ignore")
     study = PROBLEMS[problem](draw)
     use = Ingredients(**({} if ingredient == "nothing" else {ingredient: False}))
-    with patch("coke_nb.estimators.coke.Settings", partial(Settings, use=use)):
+    with patch("coke_nb.estimators.coke.Options", partial(Options, use=use)):
         return {"mse": target_mse(fitted(COKE(progress=False), study), study)}
 
 

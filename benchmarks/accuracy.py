@@ -44,7 +44,8 @@ def suite() -> pd.DataFrame:
 
 def stability() -> pd.DataFrame:
     """How much ten seeds disagree on the 401(k) data."""
-    study, rows = fetch_401k(paper_scaling=True), {}
+    study = fetch_401k(paper_scaling=True)
+    rows = {}
     for name, base in {"COKE()": COKE(), "COKE.paper()": COKE.paper()}.items():
         models = [fitted(clone(base).set_params(random_state=seed), study) for seed in range(10)]
         ates = pd.Series([model.ate() for model in models])

@@ -44,9 +44,11 @@ def kill_a_busy_worker(client: Client) -> None:
 
 
 def main(folder: Path, client: Client) -> dict[str, float]:
-    study, found = simulate(2000), {}
+    study = simulate(2000)
+    found = {}
     table = write(folder / "small", 8, 25_000)
-    local, spread = effects(table.compute(), study.X_target), effects(table, study.X_target)
+    local = effects(table.compute(), study.X_target)
+    spread = effects(table, study.X_target)
     found["200,000 rows: largest gap between Dask and local"] = np.abs(spread - local).max()
 
     before = set(client.run(os.getpid).values())
@@ -55,8 +57,10 @@ def main(folder: Path, client: Client) -> dict[str, float]:
     client.wait_for_workers(2)
     found["workers replaced"] = len(set(client.run(os.getpid).values()) - before)
 
-    parts, rows = 170, 200_000
-    table, start = write(folder / "large", parts, rows), time.perf_counter()
+    parts = 170
+    rows = 200_000
+    table = write(folder / "large", parts, rows)
+    start = time.perf_counter()
     estimate = effects(table, study.X_target, n_centres=20)
     return found | {
         "large table: million rows": parts * rows / 1e6,

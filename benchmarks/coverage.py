@@ -39,7 +39,8 @@ POPULATION_ATE = {name: float(np.mean(np.asarray(draw(name, 0, 2_000_000).cate))
 
 def intervals(design: str, method: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
-    study, truth = draw(design, seed), POPULATION_ATE[design]
+    study = draw(design, seed)
+    truth = POPULATION_ATE[design]
     target = study.X_target.to_numpy()
     model = fitted(COKE(progress=False), study) if method == "COKE()" else fit_peer(method, study)
     low, high = (float(np.squeeze(end)) for end in model.ate_interval(target))

@@ -12,7 +12,8 @@ def gram(X: Floats, Y: Floats) -> Floats:
 
 
 def ridge(Z: Floats, y: Floats, penalties: Floats) -> Floats:
-    K, m = gram(Z, Z), len(Z)
+    K = gram(Z, Z)
+    m = len(Z)
     return np.column_stack([np.linalg.solve(K + m * lam * np.eye(m), y) for lam in penalties])
 
 

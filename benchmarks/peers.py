@@ -21,7 +21,8 @@ def fit_peer(name: str, study: Study, seed: int = 0, n_jobs: int = 1) -> Any:
         "n_jobs": n_jobs,
         "random_state": seed,
     }
-    regressor, classifier = LGBMRegressor(**boosting), LGBMClassifier(**boosting)
+    regressor = LGBMRegressor(**boosting)
+    classifier = LGBMClassifier(**boosting)
     double = {"model_y": regressor, "model_t": classifier, "discrete_treatment": True, "cv": 5}
     if name == "CausalForestDML":
         peer = CausalForestDML(**double, n_estimators=400, n_jobs=n_jobs, random_state=seed)

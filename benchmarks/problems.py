@@ -67,7 +67,8 @@ class Design:
 
     def __call__(self, seed: int, n_target: int = 1000) -> Study:
         rng = np.random.default_rng(seed)
-        x, target = self.covariates(self.n, rng, False), self.covariates(n_target, rng, True)
+        x = self.covariates(self.n, rng, False)
+        target = self.covariates(n_target, rng, True)
         a = (rng.random(self.n) < expit(self.log_odds(x))).astype(np.int64)
         y = self.mean(x, a.astype(np.float64))
         if self.noise == "binary":

@@ -39,7 +39,8 @@ def exactness() -> pd.DataFrame:
     rows = {}
     for design in ("paper", "interacting", "strong confounding"):
         study = draw(design, 20_000)
-        exact, approximate = ours(study, solver="exact"), ours(study, solver="nystrom")
+        exact = ours(study, solver="exact")
+        approximate = ours(study, solver="nystrom")
         rows[design] = [*exact, *approximate, approximate[1] / exact[1]]
     return pd.DataFrame(rows, ["exact (s)", "exact MSE", "Nyström (s)", "Nyström MSE", "ratio"]).T
 
@@ -56,7 +57,7 @@ def peers() -> pd.DataFrame:
 def measure(design: str, n: int) -> list[float]:
     """Time, MSE and peak memory of one fit, its features, and the time of its bare products."""
     fitted(COKE(progress=False), simulate(200))  # load the compiled code
-    with patch("coke_nb.causal.uncertainty.NystromSolver", wraps=NystromSolver) as spy:
+    with patch("coke_nb.ridge.path.NystromSolver", wraps=NystromSolver) as spy:
         found = [*ours(draw(design, n)), memory_mb()]
     features = spy.call_args.args[2].size
     tile = np.ones((10_000, features))

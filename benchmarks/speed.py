@@ -48,9 +48,13 @@ def race(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 3
 
 
 def published() -> dict[str, list[float]]:
-    study, new = simulate(), simulate(2000, random_state=1).X_target.to_numpy()
-    Z, target = study.X.to_numpy(), study.X_target.to_numpy()
-    half, y, grid = Z[:2504], study.Y[:2504], 2.0 ** np.arange(16) / (5 * 5008)
+    study = simulate()
+    new = simulate(2000, random_state=1).X_target.to_numpy()
+    Z = study.X.to_numpy()
+    target = study.X_target.to_numpy()
+    half = Z[:2504]
+    y = study.Y[:2504]
+    grid = 2.0 ** np.arange(16) / (5 * 5008)
 
     def ours() -> object:
         return fitted(COKE.paper(shuffle=False), study).effect(new)

@@ -35,13 +35,14 @@ def _name_rows(ax: Axes, names: Any) -> None:
     ax.set_yticks(range(len(names)), [str(name) for name in names], parse_math=False)
     ax.set_ylim(len(names) - 0.5, -0.5)
 
-# %% ../nbs/api/plots.ipynb #2db25727
+# %% ../nbs/api/plots.ipynb #f937c6f2
 def selection(model: CateEstimator, ax: Axes | None = None) -> Axes:
     """Each candidate's loss against its penalty, with a star on the choice.
 
-    Where candidates are mixed, the passes are averaged and the legend gives each form's weight.
+    Where candidates are mixed, the passes are averaged and the legend gives each model's weight.
     """
-    ax, folds = _axes(ax, "penalty λ", "selection loss"), model.folds_
+    ax = _axes(ax, "penalty λ", "selection loss")
+    folds = model.folds_
     first = folds[0]
     if first.weights.max() < 1:
         losses = np.mean([fold.losses for fold in folds], axis=0)
@@ -79,12 +80,14 @@ def _populations(ax: Axes, source: Any, target: Any, weight: Any, bins: Any) -> 
     ax.fill([], [], color="0.6", alpha=0.6, label="source")
     ax.plot([], [], color="C1", lw=1, label="target")
 
-# %% ../nbs/api/plots.ipynb #4d3d65ff
+# %% ../nbs/api/plots.ipynb #85308bbb
 def effect(
     model: CateEstimator, covariate: str, ax: Axes | None = None, *, alpha: float = 0.05
 ) -> Axes:
     """The effect along one covariate, with its band if the model has one, and both populations."""
-    source, target, weight = model.X_source_, model.X_target_, model.target_weight_
+    source = model.X_source_
+    target = model.X_target_
+    weight = model.target_weight_
     if covariate not in target.columns:
         raise ValueError(f"covariate must be one of {list(target.columns)}; found {covariate!r}.")
     both = pd.concat([source[covariate], target[covariate]]).dropna()
@@ -98,7 +101,8 @@ def effect(
     rows = pd.DataFrame(
         {c: grid if c == covariate else _typical(v, weight) for c, v in target.items()}
     )
-    values, x = model.effect(rows), np.arange(len(grid)) if discrete else grid.to_numpy()
+    values = model.effect(rows)
+    x = np.arange(len(grid)) if discrete else grid.to_numpy()
     ax = _axes(ax, covariate, "effect")
     ax.plot(x, values, "o" if discrete else "-", color="C0", label="effect")
     if isinstance(model, COKE) and model.kernel is None:
@@ -116,18 +120,22 @@ def effect(
     else:
         if both.dtype.kind == "f":
             ax.locator_params(axis="x", nbins=6)
-        known, edges = target[covariate].notna(), ax.convert_xunits(x[[0, -1]])
+        known = target[covariate].notna()
+        edges = ax.convert_xunits(x[[0, -1]])
         places = [ax.convert_xunits(t[covariate].dropna().to_numpy()) for t in (source, target)]
         _populations(ax, places[0], places[1], weight[known], np.linspace(edges[0], edges[1], 31))
     ax.legend(frameon=False, fontsize="small", ncols=3, columnspacing=1, loc="upper left")
     return ax
 
-# %% ../nbs/api/plots.ipynb #ccb9dd79
+# %% ../nbs/api/plots.ipynb #be7dc576
 def distribution(model: CateEstimator, ax: Axes | None = None) -> Axes:
     """A histogram of the estimated effects over the target, with the ATE."""
-    ax, weight = _axes(ax, "estimated effect", "share of the target"), model.target_weight_
+    ax = _axes(ax, "estimated effect", "share of the target")
+    weight = model.target_weight_
     effects = model.effect(model.X_target_)
-    margin = 0.5 * (np.ptp(effects) <= 1e-9 * np.abs(effects).max()) * (abs(effects[0]) or 1)
+    margin = 0.0
+    if np.ptp(effects) <= 1e-9 * np.abs(effects).max():  # a constant effect needs room to be seen
+        margin = 0.5 * (abs(effects[0]) or 1)
     span = effects.min() - margin, effects.max() + margin
     ax.hist(effects, 30, range=span, weights=weight / weight.sum(), alpha=0.7)
     ax.axvline(ate := model.ate(), color="k", ls="--", label=f"ATE {ate:.3g}")
@@ -139,7 +147,8 @@ def groups(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The effects and intervals in a table from `effect_by_group`."""
     if not (isinstance(table, pd.DataFrame) and "effect" in table):
         raise TypeError(f"Pass the result of model.effect_by_group(...); found {type(table)}.")
-    ax, rows = _axes(ax, "average effect", table.index.name or "group"), np.arange(len(table))
+    ax = _axes(ax, "average effect", table.index.name or "group")
+    rows = np.arange(len(table))
     ax.axvline(0, color="0.7", lw=1)
     ax.plot(table["effect"].to_numpy(), rows, "o", color="C0")
     if "lower" in table:
@@ -170,11 +179,12 @@ def propensity(model: CateEstimator | Overlap, ax: Axes | None = None) -> Axes:
     samples = {"control": found.propensity_control, "treated": found.propensity_treated}
     return _two_histograms(_axes(ax, "propensity", "density"), samples, (0, 1))
 
-# %% ../nbs/api/plots.ipynb #246b121b
+# %% ../nbs/api/plots.ipynb #06032db7
 def relevance(model: COKE, ax: Axes | None = None, *, top: int = 15) -> Axes:
     """How much each of the `top` covariates moves the effect, and the outcome."""
     table = model.relevance_.sort_values(["effect", "outcome"], ascending=False).head(top)
-    ax, rows = _axes(ax, "relevance, in the outcome's units", ""), np.arange(len(table))
+    ax = _axes(ax, "relevance, in the outcome's units", "")
+    rows = np.arange(len(table))
     ax.barh(rows - 0.2, table["effect"], 0.4, label="to the effect")
     ax.barh(rows + 0.2, table["outcome"], 0.4, color="0.7", label="to the outcome")
     _name_rows(ax, table.index)

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import coke_nb
 from benchmarks.cluster import kill_a_busy_worker
 from coke_nb import COKE, DataWarning, DRLearner
-from coke_nb.ridge.rows import Chunk, Partitions
+from coke_nb.compute.rows import Partitions, Rows
 from coke_nb.studies import run, theory
 from tests.conftest import COVARIATES, fit_table, people
 
@@ -46,7 +46,7 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
         parts = collect(self)
         items = [x for part in parts for x in (part if isinstance(part, tuple) else [part])]
         gathered.append(
-            self.lazy * sum(len(x) for x in items if isinstance(x, Chunk | pd.DataFrame))
+            self.lazy * sum(len(x) for x in items if isinstance(x, Rows | pd.DataFrame))
         )
         return parts
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import resolve_name
 
 import joblib
 import numpy as np
@@ -15,7 +16,8 @@ from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from threadpoolctl import threadpool_info
 
-from coke_nb import COKE, ACWLearner, DRLearner, RLearner, SeparateRegression, kernels
+import coke_nb
+from coke_nb import COKE, ACWLearner, DRLearner, RLearner, SeparateRegression, kernels, plots
 from coke_nb.data import simulate
 from tests.conftest import ROOT, fit
 
@@ -137,15 +139,49 @@ def test_importing_is_light():
     assert python(f"import sys, coke_nb; print({heavy} & set(sys.modules))") == "set()"
 
 
+LAYERS = [
+    *("compute", "kernels", "ridge", "causal", "inference", "learning"),
+    *("tables", "data", "estimators", "plots", "studies"),
+]
+
+
+def imports(path):
+    """The absolute dotted name of everything that a module imports."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
 def test_imports_follow_the_layers():
-    layers = ["kernels", "ridge", "causal", "data", "estimators", "plots", "studies"]
-    for path in (ROOT / "coke_nb").rglob("*.py"):
-        layer = path.relative_to(ROOT / "coke_nb").parts[0].removesuffix(".py")
-        for node in (
-            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if layer in layers else ()
-        ):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("coke_nb."):
-                assert layers.index(node.module.split(".")[1]) <= layers.index(layer), path
-                assert not any(alias.name.startswith("_") for alias in node.names), path
-            if isinstance(node, ast.Import) and layer in layers[:3]:
-                assert "pandas" not in [alias.name for alias in node.names], path
+    crossings = set()
+    for path in (ROOT / "coke_nb").rglob("[!_]*.py"):
+        layer = LAYERS.index(path.relative_to(ROOT / "coke_nb").parts[0].removesuffix(".py"))
+        for name in imports(path):
+            top, *rest = name.split(".")
+            assert top != "pandas" or layer >= LAYERS.index("tables"), path
+            if top == "coke_nb":
+                assert LAYERS.index(rest[0]) <= layer, (path, name)
+                assert not rest[-1].startswith("_"), (path, name)
+                crossings.add((LAYERS[layer], rest[0]))
+    assert ("causal", "ridge") in crossings  # the check does see the exported, relative imports
+
+
+def test_the_released_imports_still_work():
+    from coke_nb.studies import real, theory
+
+    released = {
+        coke_nb: "COKE ACWLearner DRLearner RLearner SeparateRegression DataWarning OverlapWarning "
+        "Fold Overlap Summary data kernels load select",
+        coke_nb.data: "Study fetch_401k fetch_nhanes simulate",
+        kernels: "Constant Custom Gaussian Kernel Linear Matern Sobolev paper_kernel",
+        plots: "selection effect distribution groups density_ratio propensity relevance",
+        coke_nb.studies: "compare run",
+        real: "STUDIES study_and_yardstick score_split score_table forest_log_ratio",
+        theory: "EXAMPLES Instance SplitSobolev rate adaptivity ate_error oracle fitted_slope",
+    }
+    for module, names in released.items():
+        assert set(names.split()) <= set(dir(module))

@@ -90,8 +90,8 @@ def flip_a_byte(path):
         (lambda p: p.write_text("a,b\n1,2"), "another kind of file"),
         (flip_a_byte, "damaged"),
         (lambda p: rewritten(p, lambda s: "[]"), "another kind of file"),
-        (lambda p: rewritten(p, lambda s: s.replace('"Scaler"', '"Other"')), "damaged"),
-        (lambda p: rewritten(p, lambda s: s.replace('"version": 1', '"version": 99')), "Upgrade"),
+        (lambda p: rewritten(p, lambda s: s.replace('"scaling"', '"other"')), "damaged"),
+        (lambda p: rewritten(p, lambda s: s.replace('"version": 2', '"version": 99')), "Upgrade"),
     ],
 )
 def test_bad_files_are_refused(model, tmp_path, damage, words):

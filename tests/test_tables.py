@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coke_nb import COKE, DataWarning, RLearner
-from coke_nb.data.intake import take_source
+from coke_nb.tables.intake import take_source
 from tests.conftest import COVARIATES, fit_table, people
 
 pytestmark = pytest.mark.filterwarnings("error::coke_nb.DataWarning")

@@ -11,7 +11,8 @@ from coke_nb.data import simulate
 def main() -> None:
     print("Fitting; the first run also compiles, which takes a few seconds.\n")
     study = simulate()
-    truth, rows = np.asarray(study.cate), {}
+    truth = np.asarray(study.cate)
+    rows = {}
     models = {"COKE()": COKE(), "COKE.paper()": COKE.paper()}
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     for ax, (name, model) in zip(figure.subplots(1, 2, sharey=True), models.items(), strict=True):

@@ -11,13 +11,18 @@ from sphinx.cmd.build import build_main
 
 from tools.pages import ROOT, read_page
 
-SOURCE, SITE = ROOT / "_proc", ROOT / "_docs"
+SOURCE = ROOT / "_proc"
+SITE = ROOT / "_docs"
 PUBLIC = ("coke_nb", "coke_nb.data", "coke_nb.kernels", "coke_nb.plots", "coke_nb.studies")
 FOREIGN = "get_metadata_routing, set_fit_request, get_params, set_params"  # scikit-learn's
 LAYERS = {
+    "compute": "Computing",
     "kernels": "Kernels",
     "ridge": "Ridge regression",
-    "causal": "Causal methods",
+    "causal": "The paper's methods",
+    "inference": "Inference",
+    "learning": "The default estimator",
+    "tables": "Tables",
     "data": "Data",
     "estimators": "Estimators",
     "studies": "Experiments",
@@ -88,7 +93,8 @@ def write_source() -> None:
 if __name__ == "__main__":
     write_source()
     shutil.rmtree(SITE, ignore_errors=True)
-    settings, built = Path(__file__).with_name("site"), SOURCE / "built"
+    settings = Path(__file__).with_name("site")
+    built = SOURCE / "built"
     arguments = ["-c", settings, "-d", built / "doctrees", SOURCE, built / "html"]
     if status := build_main(["-q", "-W", *map(str, arguments)]):
         sys.exit(status)

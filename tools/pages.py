@@ -12,7 +12,8 @@ DIRECTIVE = re.compile(r"^#\| *(.*)\n?", re.MULTILINE)
 
 def read_page(path: Path) -> Any:
     """The notebook with hidden cells removed, and tags where a cell's code is not to be shown."""
-    notebook, cells = nbformat.read(path, as_version=4), []
+    notebook = nbformat.read(path, as_version=4)
+    cells = []
     for cell in notebook.cells:
         directives = DIRECTIVE.findall(cell.source) if cell.cell_type == "code" else []
         if any(d == "hide" or d.startswith("default_exp") for d in directives):

@@ -1,1 +1,1 @@
-"""Internal: the causal mathematics, on float arrays."""
+"""Internal: the paper's methods, on float arrays."""

@@ -5,23 +5,24 @@
 # %% auto #0
 __all__ = ['critical_value', 'group_table', 'projection_table']
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #d17a6734
+# %% ../../nbs/api/estimators/04_averages.ipynb #3b4f3c9e
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..data.columns import MOST_LEVELS, fold, label, read
-from ..data.tables import aligned_tables, as_table, fingerprint, is_named
+from ..causal.populations import TargetRows
+from ..compute.arrays import Floats, Ints
+from ..compute.rows import Partitions
 from .fitted import DataWarning, Fitted, OverlapWarning, warn
 from .predicting import bounded
-from ..kernels.threads import Floats, Ints
-from ..ridge.rows import Chunk, Partitions, Rows
+from ..inference.estimate import ProjectionRows
+from ..tables.columns import MOST_LEVELS, fold, label, read
+from ..tables.frames import aligned_tables, as_table, fingerprint, is_named
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #566734d7
+# %% ../../nbs/api/estimators/04_averages.ipynb #c18167f2
 def critical_value(alpha: float) -> float:
     """The normal quantile for a two-sided interval at significance level `alpha`."""
     if not 0 < alpha < 1:
@@ -32,7 +33,8 @@ def critical_value(alpha: float) -> float:
 def _table(
     fitted: Fitted, name: str, value: Floats, covariance: Floats, alpha: float
 ) -> pd.DataFrame:
-    error, z = np.sqrt(np.maximum(np.diag(covariance), 0)), critical_value(alpha)
+    error = np.sqrt(np.maximum(np.diag(covariance), 0))
+    z = critical_value(alpha)
     table = pd.DataFrame({name: value, "std_error": error})
     table = table.assign(lower=value - z * error, upper=value + z * error)
     return table if fitted.estimate.uncertainty else table[[name]]
@@ -45,13 +47,13 @@ def _covariate(table: pd.DataFrame, name: str) -> pd.Series:
         raise ValueError(f"{name!r} must name one of the columns {list(table.columns)}.")
     return table[found[0]]
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #7de1647e
-def _group_labels(fitted: Fitted, by: Any, X: Any, rows: Chunk) -> pd.Series:
-    """One label for each of `rows`, whose ranks are their positions in the table as given."""
+# %% ../../nbs/api/estimators/04_averages.ipynb #918d26fc
+def _group_labels(fitted: Fitted, by: Any, X: Any, rows: TargetRows) -> pd.Series:
+    """One label for each of `rows`, found by their positions in the table as given."""
     if isinstance(by, str):
         if X is None or not is_named(table := as_table(X, "X")):
             return _covariate(fitted.schema.x.decode(rows.Z), by)
-        return _covariate(table, by).iloc[rows.rank]
+        return _covariate(table, by).iloc[rows.position]
     labels = aligned_tables({"X": X, "by": by})["by"]
     if labels.shape[1] != 1:
         raise ValueError(
@@ -64,7 +66,7 @@ def _group_labels(fitted: Fitted, by: Any, X: Any, rows: Chunk) -> pd.Series:
             f"by must match the fitted target's {length} rows and their index; found {len(labels)} "
             "labels that cannot be safely paired with them. Pass the rows that they belong to as X."
         )
-    return labels.iloc[rows.rank, 0]
+    return labels.iloc[rows.position, 0]
 
 
 def _group_codes(labels: pd.Series) -> tuple[Ints, list[Any]]:
@@ -84,28 +86,31 @@ def _group_codes(labels: pd.Series) -> tuple[Ints, list[Any]]:
     return np.where(codes < 0, len(groups), codes), [*groups, "(missing)"]
 
 
-def group_table(fitted: Fitted, by: Any, X: Any, rows: Chunk, alpha: float) -> pd.DataFrame:
+def group_table(fitted: Fitted, by: Any, X: Any, rows: TargetRows, alpha: float) -> pd.DataFrame:
     """The average effect in each group of `rows`."""
     labels = _group_labels(fitted, by, X, rows)
     codes, groups = _group_codes(labels)
-    rows = replace(rows, cell=codes)[rows.weight > 0]
-    present = np.unique(rows.cell)
-    target: Rows = Partitions([fitted.schema.x.chunk(rows)])
-    found = fitted.estimate.project(target, lambda tile: 1.0 * (tile.cell[:, None] == present))
+    codes = codes[rows.weight > 0]
+    rows = rows[rows.weight > 0]
+    present = np.unique(codes)
+    target = ProjectionRows.of(fitted.schema.x.expanded(rows), codes)
+    found = fitted.estimate.project(
+        Partitions([target]), lambda group: np.equal.outer(group, present).astype(np.float64)
+    )
     table = _table(fitted, "effect", *found, alpha)
     table[:] = bounded(fitted, table.to_numpy())
-    table.insert(0, "rows", sizes := np.bincount(rows.cell)[present])
+    table.insert(0, "rows", sizes := np.bincount(codes)[present])
     if "std_error" in table and (small := [groups[k] for k in present[sizes < 5]]):
         note = (
             f"Groups {small[:5]} have under 5 rows, so their intervals are too narrow. Merge them."
         )
         warn([note], DataWarning)
-    lacking = np.bincount(rows.cell, rows.weight * (fitted.support(rows.Z)[0] < 0.5))[present]
-    table["unsupported"] = lacking / np.bincount(rows.cell, rows.weight)[present]
+    lacking = np.bincount(codes, rows.weight * (fitted.support(rows.Z)[0] < 0.5))[present]
+    table["unsupported"] = lacking / np.bincount(codes, rows.weight)[present]
     name = labels.name if isinstance(labels.name, str) else by if isinstance(by, str) else "group"
     return table.set_axis(pd.Index([groups[k] for k in present], name=name))
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #032ffd8e
+# %% ../../nbs/api/estimators/04_averages.ipynb #381a4ed9
 def _design(table: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name, values in table.items():
@@ -121,7 +126,7 @@ def _design(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def projection_table(
-    fitted: Fitted, covariates: str | Sequence[str] | None, rows: Chunk, alpha: float
+    fitted: Fitted, covariates: str | Sequence[str] | None, rows: TargetRows, alpha: float
 ) -> pd.DataFrame:
     """The projection of the effect on an intercept and `covariates`, over `rows`."""
     rows = rows[rows.weight > 0]
@@ -131,7 +136,8 @@ def projection_table(
         table = table[[_covariate(table, name).name for name in names]]
     design = _design(table if covariates is not None else table.loc[:, table.nunique() > 1])
     warn(fitted.unsupported(Partitions([rows]), "the target"), OverlapWarning)
-    centre, scale = design.mean().to_numpy(), design.std(ddof=0).to_numpy()
+    centre = design.mean().to_numpy()
+    scale = design.std(ddof=0).to_numpy()
     B = np.column_stack(
         [np.ones(len(rows)), (design - centre) / np.where(scale > 0, scale, np.inf)]
     )
@@ -140,8 +146,8 @@ def projection_table(
             "The covariates must vary independently over the target; found that one of "
             f"{list(design.columns)} is constant or follows from the others. Choose fewer."
         )
-    target: Rows = Partitions([replace(fitted.schema.x.chunk(rows), rank=np.arange(len(rows)))])
-    value, covariance = fitted.estimate.project(target, lambda tile: B[tile.rank])
+    target = ProjectionRows.of(fitted.schema.x.expanded(rows), B)
+    value, covariance = fitted.estimate.project(Partitions([target]))
     back = np.diag(np.append(1.0, 1 / scale))
     back[0, 1:] = -centre / scale
     result = _table(fitted, "coefficient", back @ value, back @ covariance @ back.T, alpha)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MUCH', 'DataWarning', 'OverlapWarning', 'warn', 'Fitted']
 
-# %% ../../nbs/api/estimators/01_fitted.ipynb #d818be03
+# %% ../../nbs/api/estimators/01_fitted.ipynb #34418c08
 import inspect
 import warnings
 from collections import Counter
@@ -16,14 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from ..causal.estimate import Estimate
+from ..causal.populations import SourceRows, TargetRows
 from ..causal.splitting import sample_target
-from ..causal.support import COMBINED_VIEWS, support
-from ..data.intake import Schema, take_target
-from ..kernels.threads import Floats, serial_blas
-from ..ridge.rows import Chunk, Partitions, Rows
+from ..compute.arrays import Floats
+from ..compute.rows import Partitions
+from ..compute.threads import serial_blas
+from ..inference.estimate import Estimate
+from ..inference.support import COMBINED_VIEWS, support
+from ..tables.intake import Schema, take_target
 
-# %% ../../nbs/api/estimators/01_fitted.ipynb #1ac89597
+# %% ../../nbs/api/estimators/01_fitted.ipynb #fee484b1
 class DataWarning(UserWarning):
     """The input was used, but in a way that you should know about."""
 
@@ -34,13 +36,16 @@ class OverlapWarning(UserWarning):
 
 def warn(messages: Iterable[str], category: type[Warning]) -> None:
     """Issue warnings that point at the first caller outside this package."""
-    level, frame, package = 1, inspect.currentframe(), str(Path(inspect.getfile(Chunk)).parents[1])
+    level = 1
+    frame = inspect.currentframe()
+    package = str(Path(inspect.getfile(Partitions)).parents[1])
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     for message in messages:
         warnings.warn(message, category, stacklevel=level)
 
-# %% ../../nbs/api/estimators/01_fitted.ipynb #8cbe006f
+# %% ../../nbs/api/estimators/01_fitted.ipynb #58fdc26a
 MUCH = 0.1  # the share of unsupported rows that draws a warning
 
 
@@ -55,15 +60,15 @@ class Fitted:
 
     schema: Schema
     estimate: Estimate
-    source: Chunk
-    target: Chunk
+    source: SourceRows
+    target: TargetRows
     counts: tuple[int, int, int]
     seed: int
     layout: tuple[int, str]
     average: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
 
-    def rows(self, X: Any, weight: Any) -> Rows:
+    def rows(self, X: Any, weight: Any) -> Partitions[TargetRows]:
         """The coded rows of `X`, or of the fitted target."""
         if X is None and weight is not None:
             raise ValueError("target_weight needs the rows that it belongs to; pass X as well.")
@@ -77,21 +82,22 @@ class Fitted:
         warn(notes, DataWarning)
         return rows
 
-    def source_x(self) -> Chunk:
+    def source_x(self) -> SourceRows:
         """The source sample, expanded, without W."""
-        return self.schema.x.chunk(replace(self.source, Z=self.source.Z[:, : self.schema.n_x]))
+        return self.schema.x.expanded(replace(self.source, Z=self.source.Z[:, : self.schema.n_x]))
 
     def support(self, codes: Floats) -> tuple[Floats, list[str]]:
         """Each row's support score, and the name of what limits it."""
         encoder = self.schema.x
-        found, unseen = support(self.source_x(), encoder.expand(codes)), encoder.unseen(codes)
+        found = support(self.source_x(), encoder.expand(codes))
+        unseen = encoder.unseen(codes)
         names = [repr(c.name) for c in encoder.columns for _ in c.expanded_names()]
         names += ["a combination of covariates"] * COMBINED_VIEWS
         causes = np.where(unseen < 0, found.weakest, len(names) + unseen)
         names += [repr(name) for name in encoder.names]
         return np.where(unseen < 0, found.score, 0.0), [names[k] for k in causes]
 
-    def unsupported(self, rows: Rows, what: str) -> list[str]:
+    def unsupported(self, rows: Partitions[TargetRows], what: str) -> list[str]:
         """A warning if much of `rows` is unsupported, judged on a sample of them."""
         sample = sample_target(rows, self.seed, size=2000).sample
         if not sample.weight.any():
@@ -100,9 +106,8 @@ class Fitted:
         share = np.average(score < 0.5, weights=sample.weight)
         if share <= MUCH:
             return []
-        cause = Counter(c for c, s in zip(causes, score, strict=True) if s < 0.5).most_common(1)[0][
-            0
-        ]
+        limits = Counter(c for c, s in zip(causes, score, strict=True) if s < 0.5)
+        cause, _ = limits.most_common(1)[0]
         return [
             f"{share:.0%} of {what} is unsupported: the source has no treated rows, or no "
             f"controls, that resemble it, mostly in {cause}. Effects there are extrapolated, and "
@@ -112,8 +117,10 @@ class Fitted:
     @serial_blas()
     def diagnose(self) -> list[str]:
         """Warnings about overlap between the arms, and between the source and the target."""
-        encoder, (controls, treated, _) = self.schema.encoder, self.counts
-        source, notes = encoder.chunk(self.source), []
+        encoder = self.schema.encoder
+        (controls, treated, _) = self.counts
+        source = encoder.expanded(self.source)
+        notes = []
         if min(controls, treated) < 30:
             notes.append(
                 f"The source has only {treated} treated and {controls} control rows. With under 30 "

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CONTROL', 'TREATED', 'contrast', 'bounded', 'at_codes', 'predict']
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #08a1fe2c
+# %% ../../nbs/api/estimators/03_predicting.ipynb #7fbd1b1e
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,19 +13,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.encoder import Findings, describe
-from ..data.intake import Schema, arm_label
-from ..data.tables import as_table, is_dask
+from ..causal.populations import TargetRows
+from ..compute.arrays import Floats, tiles
+from ..compute.rows import Partitions
 from .fitted import DataWarning, Fitted, OverlapWarning, warn
-from ..kernels.threads import Floats, tiles
-from ..ridge.rows import Chunk, Partitions
+from ..tables.encoder import Findings, describe
+from ..tables.frames import as_table, is_dask
+from ..tables.intake import Schema, arm_label
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #e7cd38f6
+# %% ../../nbs/api/estimators/03_predicting.ipynb #6a2f6c8d
 class _Default(int):
     """An arm's number, as opposed to a label that happens to be a number."""
 
 
-CONTROL, TREATED = _Default(0), _Default(1)
+CONTROL = _Default(0)
+TREATED = _Default(1)
 
 
 def contrast(schema: Schema, T0: Any, T1: Any) -> Floats:
@@ -47,7 +49,7 @@ def contrast(schema: Schema, T0: Any, T1: Any) -> Floats:
         raise ValueError(f"T0 and T1 both mean the same one of {schema.arms}. Pass both labels.")
     return sign
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #bf462c40
+# %% ../../nbs/api/estimators/03_predicting.ipynb #2369684b
 def bounded(fitted: Fitted, effects: Floats) -> Floats:
     """Clip the default estimator's risk differences; fixed kernels stay as published."""
     return effects.clip(-1, 1) if fitted.schema.binary and fitted.estimate.uncertainty else effects
@@ -64,11 +66,15 @@ def at_codes(fitted: Fitted, codes: Floats, z: float | None = None) -> Floats:
 
 
 def _at_table(fitted: Fitted, sign: Floats, z: float | None, X: Any) -> pd.DataFrame:
-    table, encoder, findings = as_table(X, "X"), fitted.schema.x, Findings()
-    n, width = len(table), sum(map(len, encoder.groups()))
+    table = as_table(X, "X")
+    encoder = fitted.schema.x
+    findings = Findings()
+    n = len(table)
+    width = encoder.width
     if len(sign) not in (1, n):
         raise ValueError(f"T0 and T1 must be single or have {n} values; found {len(sign)}.")
-    out, signs = np.empty((n, 1 if z is None else 2)), np.broadcast_to(sign, n)
+    out = np.empty((n, 1 if z is None else 2))
+    signs = np.broadcast_to(sign, n)
     for tile in tiles(n, min(2**16, 2**21 // width)):
         codes, found = encoder.codes(table.iloc[tile], "X")
         out[tile] = np.sort(at_codes(fitted, codes, z) * signs[tile, None], axis=1)
@@ -76,7 +82,7 @@ def _at_table(fitted: Fitted, sign: Floats, z: float | None, X: Any) -> pd.DataF
     warn(describe(findings, "X"), DataWarning)
     if z is not None and n:
         sample = encoder.codes(table.iloc[:: -(-n // 2000)], "X")[0]
-        warn(fitted.unsupported(Partitions([Chunk.of(sample)]), "X"), OverlapWarning)
+        warn(fitted.unsupported(Partitions([TargetRows.of(sample)]), "X"), OverlapWarning)
     return pd.DataFrame(out, index=table.index, columns=_names(z), copy=False)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Summary', 'Overlap', 'measure_overlap', 'summarise']
 
-# %% ../../nbs/api/estimators/02_reports.ipynb #8f91b1f8
+# %% ../../nbs/api/estimators/02_reports.ipynb #db3d185c
 import html
 import textwrap
 from collections.abc import Sequence
@@ -16,13 +16,15 @@ import pandas as pd
 from scipy.special import expit
 
 from ..causal.comparison import log_odds
-from ..causal.overlap import density_ratio, mean_and_difference, overlap_constants
+from ..causal.populations import TargetRows
 from ..causal.splitting import sample_target
+from ..compute.arrays import Floats
+from ..compute.rows import Partitions
+from ..compute.threads import serial_blas
 from .fitted import Fitted
+from ..inference.overlap import density_ratio, mean_and_difference, overlap_constants
 from ..kernels.base import Kernel
 from ..kernels.smooth import Matern
-from ..kernels.threads import Floats, serial_blas
-from ..ridge.rows import Chunk, Partitions
 
 # %% ../../nbs/api/estimators/02_reports.ipynb #46feb6cd
 @dataclass(frozen=True, repr=False)
@@ -51,7 +53,7 @@ class Summary:
         classes = "table tex2jax_ignore mathjax_ignore"
         return f'<table class="{classes}">{cell("caption", self.title)}{rows}</table>'
 
-# %% ../../nbs/api/estimators/02_reports.ipynb #70af7f4e
+# %% ../../nbs/api/estimators/02_reports.ipynb #72023e2f
 @dataclass(frozen=True, eq=False, repr=False)
 class Overlap:
     """How well the source covers a target, and the arms each other, in X.
@@ -95,7 +97,7 @@ class Overlap:
     def _report(self) -> Summary:
         shifts = self.balance["target vs source"]
         largest = shifts[shifts.abs().sort_values(ascending=False, kind="stable").index[:3]]
-        on = " on standardised covariates" * self.standardised
+        on = " on standardised covariates" if self.standardised else ""
         lines = {
             "Unsupported": f"{self.unsupported:.1%} of the target",
             "Effective size": f"{self.effective_sample_size:,.1f} source rows, by density ratio",
@@ -111,17 +113,23 @@ class Overlap:
     def _repr_html_(self) -> str:
         return self._report()._repr_html_()
 
-# %% ../../nbs/api/estimators/02_reports.ipynb #2da9c9e8
+# %% ../../nbs/api/estimators/02_reports.ipynb #b169a092
 @serial_blas()
-def measure_overlap(fitted: Fitted, rows: Chunk, length: int, kernel: Kernel | None) -> Overlap:
+def measure_overlap(
+    fitted: Fitted, rows: TargetRows, length: int, kernel: Kernel | None
+) -> Overlap:
     """Measure the overlap with the coded `rows` of a table that had `length` rows as given."""
-    encoder, scaler, source = fitted.schema.x, fitted.estimate.scaler, fitted.source_x()
-    target = encoder.chunk(sample_target(Partitions([rows]), fitted.seed).sample)
-    n, arm, scaled = sum(fitted.counts[:2]), source.cell % 2, scaler.chunk(source)
+    encoder = fitted.schema.x
+    scaler = fitted.estimate.scaler
+    source = fitted.source_x()
+    target = encoder.expanded(sample_target(Partitions([rows]), fitted.seed).sample)
+    n = sum(fitted.counts[:2])
+    arm = source.arm
+    scaled = scaler.scaled(source)
     d = scaled.Z.shape[1]
     used = kernel or Matern(round(2 * float(np.sqrt(d)), 1))
     on_x = used.first_columns(d) if len(fitted.schema.encoder.columns) > fitted.schema.n_x else used
-    R, B = overlap_constants(on_x, scaled, scaler.chunk(target), n)
+    R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n)
     *ratios, size = density_ratio(source, target)
     propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
     names = [name for column in encoder.columns for name in column.expanded_names()]
@@ -131,13 +139,13 @@ def measure_overlap(fitted: Fitted, rows: Chunk, length: int, kernel: Kernel | N
     score = fitted.support(rows.Z)[0]
     share = float(np.average(score < 0.5, weights=rows.weight))
     if length > len(rows):  # empty rows get a score of 0
-        score = np.bincount(rows.rank, score, length).astype(np.float64)
+        score = np.bincount(rows.position, score, length).astype(np.float64)
     return Overlap(
         R, B, n / (B * R), used, kernel is None, size, score, share, balance,
         ratios[0], ratios[1], propensity[arm == 0], propensity[arm == 1],
     )  # fmt: skip
 
-# %% ../../nbs/api/estimators/02_reports.ipynb #f5ad33d4
+# %% ../../nbs/api/estimators/02_reports.ipynb #e3fb5dc7
 def _ranked(names: Sequence[str], values: Floats, floor: float) -> str:
     top = [j for j in np.argsort(-values, kind="stable")[:5] if values[j] > floor]
     return ", ".join(f"{names[j]} ({values[j]:.3g})" for j in top) or "none found"
@@ -145,13 +153,16 @@ def _ranked(names: Sequence[str], values: Floats, floor: float) -> str:
 
 def summarise(fitted: Fitted, title: str, ate: str, effects: Floats, overlap: Overlap) -> Summary:
     """Put a fit into words, given its ATE as text and its effects on the stored target."""
-    (controls, treated, n_target), schema, estimate = fitted.counts, fitted.schema, fitted.estimate
+    (controls, treated, n_target) = fitted.counts
+    schema = fitted.schema
+    estimate = fitted.estimate
     weight = fitted.target.weight
     spread = np.quantile(effects, [0.05, 0.5, 0.95], weights=weight, method="inverted_cdf")
     scale = "a risk difference" if schema.binary else "a difference in mean outcome"
+    weighted = ", with survey weights" if np.ptp(weight) > 0 else ""
     lines = {
         "Source": f"{controls + treated:,} rows: {treated:,} treated, {controls:,} control",
-        "Target": f"{n_target:,} rows" + ", with survey weights" * bool(np.ptp(weight) > 0),
+        "Target": f"{n_target:,} rows{weighted}",
         "Effect": f"{scale}, T = {schema.arms[1]} against T = {schema.arms[0]}",
         "Target ATE": ate,
         "Spread of effects": "5%: {:.3g}, median: {:.3g}, 95%: {:.3g}".format(*spread),

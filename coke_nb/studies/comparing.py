@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['correlations', 'target_effects', 'compare', 'paper_estimators']
 
-# %% ../../nbs/api/studies/02_compare.ipynb #a8932bd0
+# %% ../../nbs/api/studies/02_compare.ipynb #09fb8620
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 from sklearn.base import clone
 
+from ..compute.arrays import Floats
 from ..data.simulation import Study
 from ..estimators.base import CateEstimator
 from ..estimators.coke import COKE
 from ..estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
-from ..kernels.threads import Floats
 
 # %% ../../nbs/api/studies/02_compare.ipynb #1e607975
 def correlations(effects: Floats, reference: Floats) -> dict[str, float]:

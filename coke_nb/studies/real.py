@@ -6,7 +6,7 @@
 __all__ = ['STUDIES', 'yardstick_401k', 'yardstick_nhanes', 'study_and_yardstick', 'score_split', 'score_table',
            'forest_log_ratio']
 
-# %% ../../nbs/api/studies/04_real.ipynb #5d80924f
+# %% ../../nbs/api/studies/04_real.ipynb #8d689a1f
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -20,10 +20,10 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
 from ..causal.comparison import log_odds
+from ..compute.arrays import Floats, Ints
 from ..data.real import fetch_401k, fetch_nhanes
 from ..data.simulation import Study
 from ..estimators.coke import COKE
-from ..kernels.threads import Floats, Ints
 from .comparing import correlations, paper_estimators, target_effects
 
 # %% ../../nbs/api/studies/04_real.ipynb #2907803f
@@ -95,10 +95,11 @@ def score_table(runs: pd.DataFrame) -> pd.DataFrame:
     table["std_error"] = groups["std_error"].mean()
     return table.join(groups["ate"].agg(["mean", "std"]).add_prefix("mean_effect_")).reset_index()
 
-# %% ../../nbs/api/studies/04_real.ipynb #e355e87d
+# %% ../../nbs/api/studies/04_real.ipynb #ff6b6f3c
 def forest_log_ratio(study: Study, seed: int = 0) -> tuple[Floats, Floats]:
     """log₁₀ of the density ratio of target to source, on the source and on the target."""
-    n, n_target = len(study.X), len(study.X_target)
+    n = len(study.X)
+    n_target = len(study.X_target)
     forest = RandomForestClassifier(300, min_samples_leaf=10, oob_score=True, random_state=seed)
     forest.fit(pd.concat([study.X, study.X_target]), np.repeat([0, 1], [n, n_target]))
     p = forest.oob_decision_function_[:, 1].clip(1e-3, 1 - 1e-3)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Records', 'run']
 
-# %% ../../nbs/api/studies/01_runner.ipynb #75080b62
+# %% ../../nbs/api/studies/01_runner.ipynb #4a8a0a18
 import hashlib
 import json
 import os
@@ -17,8 +17,8 @@ from typing import Any
 import joblib
 import pandas as pd
 
+from ..compute.threads import one_thread
 from ..estimators.coke import progress_bar
-from ..kernels.threads import one_thread
 
 Records = list[dict[str, Any]]
 

@@ -6,7 +6,7 @@
 __all__ = ['TERMS', 'EXAMPLES', 'SplitSobolev', 'Instance', 'rate', 'adaptivity', 'ate_error', 'oracle', 'overlap_example',
            'fitted_slope']
 
-# %% ../../nbs/api/studies/05_theory.ipynb #4db864d0
+# %% ../../nbs/api/studies/05_theory.ipynb #96161034
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,19 +15,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..causal.overlap import overlap_constants
+from ..causal.populations import SourceRows, TargetRows
 from ..causal.published import Schedule
-from ..causal.ra_learner import fit_arms, ra_learner
+from ..causal.ra_learner import fit_arms, in_cells, ra_learner
 from ..causal.selection import select
+from ..causal.splitting import split_source
+from ..compute.arrays import Floats
+from ..compute.rows import Partitions
 from ..data.simulation import Study
 from ..estimators.coke import COKE
 from ..estimators.learners import SeparateRegression
+from ..inference.overlap import overlap_constants
 from ..kernels.base import FiniteKernel
 from ..kernels.smooth import Sobolev
-from ..kernels.threads import Floats
 from ..ridge.functions import Functions
 from ..ridge.nystrom import Dictionary, NystromSolver
-from ..ridge.rows import Chunk, Partitions
 from .comparing import compare, target_effects
 
 # %% ../../nbs/api/studies/05_theory.ipynb #c9d88fa1
@@ -51,7 +53,7 @@ class SplitSobolev(FiniteKernel):
     def bound(self, X: Floats) -> float:
         return float(self.diagonal(np.zeros((1, 1)))[0])
 
-# %% ../../nbs/api/studies/05_theory.ipynb #2a13d2b3
+# %% ../../nbs/api/studies/05_theory.ipynb #9f4dfbb1
 @dataclass(frozen=True)
 class Instance:
     """The lower-bound instance at a given n_eff = n / (B R); `shared` is the shared part's norm."""
@@ -65,25 +67,29 @@ class Instance:
     n_target: int = 1000
 
     def draw(self, seed: int) -> Study:
-        rng, n = np.random.default_rng(seed), self.n_eff * self.B * self.R
+        rng = np.random.default_rng(seed)
+        n = self.n_eff * self.B * self.R
         shape = np.append(1 / np.sqrt(1 + np.arange(TERMS)), np.zeros(TERMS))
         h, m = rng.choice([-1, 1], (2, 2 * TERMS)) * shape / np.linalg.norm(shape)
         truth = Functions.of(
             [(SplitSobolev(self.k), np.column_stack([self.norm * h, self.shared * m]))], 2
         )
-        z, target = rng.random(n) - (rng.random(n) > 1 / self.B), rng.random(self.n_target)
-        a, (effect, shared) = (rng.random(n) < 1 / self.R).astype(np.int64), truth(z).T
+        z = rng.random(n) - (rng.random(n) > 1 / self.B)
+        target = rng.random(self.n_target)
+        a = (rng.random(n) < 1 / self.R).astype(np.int64)
+        (effect, shared) = truth(z).T
         y = shared + (a - 0.5) * effect + rng.normal(0, 0.5, n)
         return Study(y, a, pd.DataFrame({"z": z}), pd.DataFrame({"z": target}), truth(target)[:, 0])
 
-# %% ../../nbs/api/studies/05_theory.ipynb #db92312f
+# %% ../../nbs/api/studies/05_theory.ipynb #5eca54eb
 _OPTIONS: dict[str, Any] = {"solver": "nystrom", "progress": False}
 
 
 def rate(seed: int, **settings: Any) -> dict[str, float]:
     """COKE's target MSE."""
     instance = Instance(**settings)
-    study, model = instance.draw(seed), COKE.theory(SplitSobolev(instance.k), **_OPTIONS)
+    study = instance.draw(seed)
+    model = COKE.theory(SplitSobolev(instance.k), **_OPTIONS)
     return {"mse": float(np.mean((target_effects(model, study) - np.asarray(study.cate)) ** 2))}
 
 
@@ -105,15 +111,20 @@ def ate_error(seed: int, **settings: Any) -> dict[str, float]:
         "squared_error": float(np.mean(target_effects(model, study) - np.asarray(study.cate)) ** 2)
     }
 
-# %% ../../nbs/api/studies/05_theory.ipynb #b2299308
+# %% ../../nbs/api/studies/05_theory.ipynb #4097bd8b
 def oracle(seed: int, n_chosen: int, **settings: Any) -> dict[str, float]:
     """The MSE of the best candidate, and of those selected on target and on source rows."""
-    study, kernel = Instance(**settings).draw(seed), SplitSobolev(1)
-    Z, target, n = study.X.to_numpy(), study.X_target.to_numpy(), len(study.X)
-    cell = 2 * (np.arange(n) >= n / 2) + study.T
-    schedule, counts = Schedule.of("theory", n, kernel.bound(Z)), np.bincount(cell).reshape(2, 2)
+    study = Instance(**settings).draw(seed)
+    kernel = SplitSobolev(1)
+    Z = study.X.to_numpy()
+    target = study.X_target.to_numpy()
+    n = len(study.X)
+    rows = Partitions[SourceRows]([SourceRows.of(Z, study.Y, study.T)])
+    source = split_source(rows, d=1, width=1, order="given", seed=0)
+    schedule = Schedule.of("theory", n, kernel.bound(Z))
+    counts = source.counts
     dictionary = Dictionary([kernel], Z, most=1, resolution=0, seed=0)
-    solver = NystromSolver(Partitions([Chunk.of(Z, study.Y, cell=cell)]), 4, dictionary)
+    solver = NystromSolver(source.rows.map(in_cells), counts.size, dictionary)
     arms, test = (fit_arms(solver, kernel, [b], schedule.arm_ridges(counts[b])) for b in (0, 1))
     path = ra_learner(solver, kernel, [0], arms, counts[0].sum() * schedule.grid)
     errors = np.mean((path(target).T - np.asarray(study.cate)) ** 2, axis=1)
@@ -125,7 +136,7 @@ def oracle(seed: int, n_chosen: int, **settings: Any) -> dict[str, float]:
     on = {"target": selected_on(target[:n_chosen]), "source": selected_on(Z[-1000:])}
     return {"best": float(errors.min()), **on}
 
-# %% ../../nbs/api/studies/05_theory.ipynb #398c3e28
+# %% ../../nbs/api/studies/05_theory.ipynb #27d93ec5
 EXAMPLES = {
     "bounded propensity": ("R", 0.0),
     "bounded density ratio": ("B", 0.0),
@@ -138,19 +149,22 @@ def overlap_example(example: str, n: float, points: int = 1000) -> float:
     """The constant, R or B, that one of `EXAMPLES` is about, at sample size `n`."""
     z = (np.arange(points) + 0.5) / points
     propensity = z if example == "propensity π(z) = z" else 0.2 + 0.6 * z
-    weight, arm = np.append(1 - propensity, propensity), np.repeat([0, 1], points)
-    source = Chunk.of(np.tile(z, 2)[:, None], weight=weight, cell=arm)
-    target = Chunk.of(z[:, None], weight=2 * z)  # the density ratio is at most 2
+    weight = np.append(1 - propensity, propensity)
+    arm = np.repeat([0, 1], points)
+    source = SourceRows.of(np.tile(z, 2)[:, None], None, arm, weight)
+    target = TargetRows.of(z[:, None], weight=2 * z)  # the density ratio is at most 2
     if example == "point-mass target":
         target = target[[points // 2]]
     R, B = overlap_constants(Sobolev(), source, target, n, most=points)
     return R if EXAMPLES[example][0] == "R" else B
 
-# %% ../../nbs/api/studies/05_theory.ipynb #9828b278
+# %% ../../nbs/api/studies/05_theory.ipynb #f6bdcfcf
 def fitted_slope(x: ArrayLike, y: ArrayLike) -> dict[str, float]:
     """The slope of log y on log x, its 95% interval, and the scatter about the line."""
-    log_x, log_y = np.log(np.asarray(x, dtype=np.float64)), np.log(np.asarray(y, dtype=np.float64))
+    log_x = np.log(np.asarray(x, dtype=np.float64))
+    log_y = np.log(np.asarray(y, dtype=np.float64))
     line = stats.linregress(log_x, log_y)
-    slope, margin = float(line.slope), float(stats.t.ppf(0.975, len(log_x) - 2) * line.stderr)
+    slope = float(line.slope)
+    margin = float(stats.t.ppf(0.975, len(log_x) - 2) * line.stderr)
     scatter = float(np.std(log_y - slope * log_x))
     return {"slope": slope, "lower": slope - margin, "upper": slope + margin, "scatter": scatter}

@@ -1,0 +1,1 @@
+"""Internal: array types, threads, and rows in partitions."""

@@ -1,0 +1,1 @@
+"""Internal: standard errors, averages and overlap."""
