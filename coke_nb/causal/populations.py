@@ -74,7 +74,7 @@ class TargetRows(Rows):
 
 PeopleRows = TypeVar("PeopleRows", SourceRows, TargetRows)
 
-# %% ../../nbs/api/causal/01_populations.ipynb #d9bc8187
+# %% ../../nbs/api/causal/01_populations.ipynb #ad15eed3
 @dataclass(frozen=True)
 class Source:
     """All the source's rows, with `counts[fold, arm]` of them in each fold and arm.
@@ -86,6 +86,7 @@ class Source:
     sample: SourceRows
     counts: Ints
     d: int
+    expansion: Floats  # for each arm, its rows over those of them in the sample
 
     @property
     def n(self) -> int:
@@ -94,6 +95,10 @@ class Source:
     @property
     def has_w(self) -> bool:
         return bool(self.sample.Z.shape[1] > self.d)
+
+    def as_drawn(self) -> SourceRows:
+        """The sample as a study of its own, whose weights do not make up for the rows left out."""
+        return replace(self.sample, weight=self.sample.weight / self.expansion[self.sample.arm])
 
     def map(self, function: Callable[[SourceRows], SourceRows]) -> "Source":
         return replace(self, rows=self.rows.map(function), sample=function(self.sample))

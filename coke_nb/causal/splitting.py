@@ -100,7 +100,7 @@ def _draw_and_count(rows: SourceRows, quota: Ints, folds: int) -> tuple[SourceRo
     counts = [np.bincount(rows.fold[rows.arm == arm], minlength=folds) for arm in ARMS]
     return rows[rows.draw_rank < quota[rows.arm]], np.column_stack(counts)
 
-# %% ../../nbs/api/causal/02_splitting.ipynb #45684f7f
+# %% ../../nbs/api/causal/02_splitting.ipynb #82698bb9
 FEWEST_ARM_ROWS = 4
 MOST_ROWS_FOR_FOUR_FOLDS = 50_000
 
@@ -130,8 +130,9 @@ def split_source(rows: Partitions[SourceRows], d: int, width: int, order: str, s
             "Each half of the source needs both arms, so an arm is too small to split; found "
             f"(control, treated) = {counts.tolist()}. {advice}"
         )
-    sample = replace(sample, weight=sample.weight * (totals / quota)[sample.arm])
-    return Source(rows, sample, counts, d)
+    expansion = totals / quota
+    sample = replace(sample, weight=sample.weight * expansion[sample.arm])
+    return Source(rows, sample, counts, d, expansion)
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #16020940
 def sample_target(rows: Partitions[TargetRows], seed: int, size: int = SAMPLE_ROWS) -> Target:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['critical_value', 'group_table', 'projection_table']
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #3b4f3c9e
+# %% ../../nbs/api/estimators/04_averages.ipynb #63c8eb5a
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions
 from .fitted import DataWarning, Fitted, OverlapWarning, warn
 from .predicting import bounded
-from ..inference.estimate import ProjectionRows
+from ..inference.projection import ProjectionRows, project
 from ..tables.columns import MOST_LEVELS, fold, label, read
 from ..tables.frames import aligned_tables, as_table, fingerprint, is_named
 
@@ -47,7 +47,7 @@ def _covariate(table: pd.DataFrame, name: str) -> pd.Series:
         raise ValueError(f"{name!r} must name one of the columns {list(table.columns)}.")
     return table[found[0]]
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #918d26fc
+# %% ../../nbs/api/estimators/04_averages.ipynb #081d8105
 def _group_labels(fitted: Fitted, by: Any, X: Any, rows: TargetRows) -> pd.Series:
     """One label for each of `rows`, found by their positions in the table as given."""
     if isinstance(by, str):
@@ -94,8 +94,10 @@ def group_table(fitted: Fitted, by: Any, X: Any, rows: TargetRows, alpha: float)
     rows = rows[rows.weight > 0]
     present = np.unique(codes)
     target = ProjectionRows.of(fitted.schema.x.expanded(rows), codes)
-    found = fitted.estimate.project(
-        Partitions([target]), lambda group: np.equal.outer(group, present).astype(np.float64)
+    found = project(
+        fitted.estimate,
+        Partitions([target]),
+        lambda group: np.equal.outer(group, present).astype(np.float64),
     )
     table = _table(fitted, "effect", *found, alpha)
     table[:] = bounded(fitted, table.to_numpy())
@@ -110,7 +112,7 @@ def group_table(fitted: Fitted, by: Any, X: Any, rows: TargetRows, alpha: float)
     name = labels.name if isinstance(labels.name, str) else by if isinstance(by, str) else "group"
     return table.set_axis(pd.Index([groups[k] for k in present], name=name))
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #381a4ed9
+# %% ../../nbs/api/estimators/04_averages.ipynb #00237bb4
 def _design(table: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name, values in table.items():
@@ -147,7 +149,7 @@ def projection_table(
             f"{list(design.columns)} is constant or follows from the others. Choose fewer."
         )
     target = ProjectionRows.of(fitted.schema.x.expanded(rows), B)
-    value, covariance = fitted.estimate.project(Partitions([target]))
+    value, covariance = project(fitted.estimate, Partitions([target]))
     back = np.diag(np.append(1.0, 1 / scale))
     back[0, 1:] = -centre / scale
     result = _table(fitted, "coefficient", back @ value, back @ covariance @ back.T, alpha)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CateEstimator']
 
-# %% ../../nbs/api/estimators/10_base.ipynb #c58fd357
+# %% ../../nbs/api/estimators/10_base.ipynb #dbceef00
 import numbers
 import os
 from abc import ABC, abstractmethod
@@ -29,6 +29,7 @@ from .fitted import DataWarning, Fitted, OverlapWarning, warn
 from .predicting import CONTROL, TREATED, at_codes, bounded, contrast, predict
 from .reports import Overlap, Summary, measure_overlap, summarise
 from ..inference.estimate import Estimate
+from ..inference.projection import average_effect
 from ..kernels.base import Kernel
 from ..ridge.path import Plan
 from ..tables.frames import as_table, fingerprint
@@ -51,7 +52,7 @@ def _layout(table: Any) -> tuple[int, str]:
     index = as_table(table, "X").index
     return len(index), fingerprint(index)
 
-# %% ../../nbs/api/estimators/10_base.ipynb #c34d746e
+# %% ../../nbs/api/estimators/10_base.ipynb #4f89fe9f
 class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
     kernel: Kernel | None
     solver: str
@@ -117,7 +118,7 @@ class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
         estimate = self._estimate(source.map(schema.encoder.expanded), expanded, schema, plan)
         controls, treated = source.counts.sum(axis=0).tolist()
         kept = target.sample if rows.lazy else rows.collect()[0]
-        average = estimate.average(expanded.rows) if rows.lazy else None
+        average = average_effect(estimate, expanded.rows) if rows.lazy else None
         layout = (len(kept), "") if rows.lazy else _layout(X if X_target is None else X_target)
         counts = (controls, treated, target.n)
         fitted = Fitted(schema, estimate, source.sample, kept, counts, plan.seed, layout, average)
@@ -147,7 +148,7 @@ class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
             settings["categories"] = tuple(self.categories) if plain else fitted.schema.arms
         write_archive(path, to_document(type(self).__name__, settings, fitted))
 
-# %% ../../nbs/api/estimators/10_base.ipynb #1c0f6073
+# %% ../../nbs/api/estimators/10_base.ipynb #e0ca899b
 class _Predicts(_Fits):
     def effect(self, X: Any, *, T0: Any = CONTROL, T1: Any = TREATED) -> Any:
         """The effect at each row of `X`, of shape (n,); a lazy Series if `X` is on Dask.
@@ -188,7 +189,7 @@ class _Predicts(_Fits):
         if X is not None:
             warn(fitted.unsupported(rows, "X"), OverlapWarning)
         stored = fitted.average if X is None else None
-        mean, error = stored or fitted.estimate.average(rows.map(fitted.schema.x.expanded))
+        mean, error = stored or average_effect(fitted.estimate, rows.map(fitted.schema.x.expanded))
         return float(bounded(fitted, sign * mean)[0]), float(abs(sign[0]) * error)
 
     def ate(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['progress_bar', 'COKE']
 
-# %% ../../nbs/api/estimators/11_coke.ipynb #f20683d5
+# %% ../../nbs/api/estimators/11_coke.ipynb #1ee2c060
 import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -20,10 +20,13 @@ from ..causal.selection import check_objective
 from ..causal.splitting import splits
 from .base import CateEstimator
 from ..inference.estimate import Estimate
+from ..inference.links import Parts
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel
 from ..kernels.smooth import paper_kernel
-from ..learning.default import REPORTS, Options, fit_default
+from ..learning.default import REPORTS, fit_default
+from ..learning.families import check_link, describe_outcome
+from ..learning.stages import Options
 from ..ridge.path import Plan
 from ..tables.intake import Schema
 
@@ -37,7 +40,7 @@ def progress_bar(total: int, description: str, shown: bool, initial: int = 0) ->
     options = {"disable": not shown, "delay": 2, "leave": False}
     return tqdm(total=total, desc=description, initial=initial, **options)
 
-# %% ../../nbs/api/estimators/11_coke.ipynb #4f805ef1
+# %% ../../nbs/api/estimators/11_coke.ipynb #3c82a964
 class COKE(CateEstimator):
     """Estimate a treatment's effect on a target population, from a study of another.
 
@@ -48,6 +51,9 @@ class COKE(CateEstimator):
         published method: no scaling, no intercept and no intervals.
     penalties : {"paper", "theory"} or array of float, optional
         The grid for a given kernel; "paper" by default. The least also penalises the arms' fits.
+    link : {"auto", "identity", "logit", "log"}
+        The scale on which the default estimator models the mean outcome. "auto" lets the data
+        choose or mix links. Whatever the link, effects are differences in means.
     solver : {"auto", "exact", "eigen", "lanczos", "nystrom"}
         "auto" chooses by size and memory; "exact" chooses between the next two.
     n_centres : int, optional
@@ -71,6 +77,7 @@ class COKE(CateEstimator):
         kernel: Kernel | None = None,
         *,
         penalties: str | ArrayLike | None = None,
+        link: str = "auto",
         solver: str = "auto",
         n_centres: int | None = None,
         cross_fit: bool = True,
@@ -82,6 +89,7 @@ class COKE(CateEstimator):
     ) -> None:
         self.kernel = kernel
         self.penalties = penalties
+        self.link = link
         self.solver = solver
         self.n_centres = n_centres
         self.cross_fit = cross_fit
@@ -104,6 +112,12 @@ class COKE(CateEstimator):
     def _check(self) -> None:
         super()._check()
         check_objective(self.objective)
+        check_link(self.link)
+        if self.kernel is not None and self.link not in ("auto", "identity"):
+            raise ValueError(
+                f"link applies only to a learned kernel; found {self.link!r} with a given kernel, "
+                "which runs the published method. Leave out the kernel, or the link."
+            )
         if self.kernel is None and self.penalties is not None:
             raise ValueError(
                 f"penalties applies only to a given kernel; found {self.penalties!r} with "
@@ -119,17 +133,23 @@ class COKE(CateEstimator):
         how = (self.objective, self.cross_fit)
         if self.kernel is None:
             plan = plan.settle(n, source.rows.lazy, exact_up_to=300)
+            outcome = describe_outcome(source.sample, *schema.outcome_range, self.link)
+            options = Options(plan, *how, self.link)
+            groups = schema.encoder.groups()
             with progress_bar(REPORTS, "Fitting COKE", self.progress) as bar:
-                return fit_default(
-                    source, target, schema.encoder.groups(), Options(plan, *how), bar.update
-                )
+                return fit_default(source, target, outcome, groups, options, bar.update)
         plan = plan.settle((n + 1) // 2, source.rows.lazy)
         schedule = Schedule.of(self.penalties, n, self.kernel.bound(Z))
         with progress_bar(2 + len(splits(2, self.cross_fit)), "Fitting COKE", self.progress) as bar:
             effect, folds = fit_published(
                 source, target, self.kernel, schedule, plan, *how, bar.update
             )
-        return Estimate(Scaler.identity(Z.shape[1]), effect, tuple(folds), plan.solver)
+        return Estimate.plain(Scaler.identity(Z.shape[1]), Parts(None, effect), folds, plan.solver)
+
+    @property
+    def link_(self) -> dict[str, float]:
+        """Each link's share in the estimate, with the largest first."""
+        return {surface.link.name: surface.share for surface in self._fitted.estimate.surfaces}
 
     @property
     def relevance_(self) -> pd.DataFrame:

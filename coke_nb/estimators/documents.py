@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['to_document', 'from_document']
 
-# %% ../../nbs/api/estimators/08_documents.ipynb #dc9874bc
+# %% ../../nbs/api/estimators/08_documents.ipynb #87465d9d
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,12 +16,13 @@ from .archive import Document
 from .fitted import Fitted
 from .saved_functions import Entry, KernelReader, KernelWriter
 from ..inference.estimate import Estimate
-from ..inference.scaling import Scaler
+from ..inference.links import LINKS, Link, Surface
+from ..inference.scaling import Isolated, Logarithm, Scaler
 from ..inference.uncertainty import Uncertainty
 from ..tables.encoder import Column, Encoder
 from ..tables.intake import Schema
 
-# %% ../../nbs/api/estimators/08_documents.ipynb #450e5b64
+# %% ../../nbs/api/estimators/08_documents.ipynb #a5a44dd9
 def _write_input(schema: Schema) -> Entry:
     columns = [
         {
@@ -39,6 +40,7 @@ def _write_input(schema: Schema) -> Entry:
         "x_columns": schema.n_x,
         "arms": schema.arms,
         "binary": schema.binary,
+        "outcome_range": schema.outcome_range,
     }
 
 
@@ -48,7 +50,9 @@ def _read_input(entry: Entry) -> Schema:
         for c in entry["columns"]
     )
     encoder = Encoder(columns, entry["named"])
-    return Schema(encoder, entry["x_columns"], entry["arms"], entry["binary"])
+    return Schema(
+        encoder, entry["x_columns"], entry["arms"], entry["binary"], entry["outcome_range"]
+    )
 
 # %% ../../nbs/api/estimators/08_documents.ipynb #523cead3
 def _write_source(fitted: Fitted) -> Entry:
@@ -85,15 +89,15 @@ def _write_target(fitted: Fitted) -> Entry:
 def _read_target(entry: Entry) -> TargetRows:
     return replace(TargetRows.of(entry["codes"], entry["weight"]), position=entry["position"])
 
-# %% ../../nbs/api/estimators/08_documents.ipynb #dae0f5b3
+# %% ../../nbs/api/estimators/08_documents.ipynb #23f1538c
 def _write_uncertainty(uncertainty: Uncertainty | None, writer: KernelWriter) -> Entry | None:
     if uncertainty is None:
         return None
     return {
-        "row_root": writer.functions(uncertainty.pointwise),
+        "row_root": writer.parts(uncertainty.row_root),
         "missed": [[writer.kernel(basis), weight] for basis, weight in uncertainty.missed],
-        "correction": writer.functions(uncertainty.correction),
-        "average_root": writer.functions(uncertainty.averages),
+        "correction": writer.parts(uncertainty.correction),
+        "average_root": writer.parts(uncertainty.average_root),
     }
 
 
@@ -101,22 +105,58 @@ def _read_uncertainty(entry: Entry | None, reader: KernelReader) -> Uncertainty 
     if entry is None:
         return None
     return Uncertainty(
-        pointwise=reader.functions(entry["row_root"]),
+        row_root=reader.parts(entry["row_root"]),
         missed=tuple((reader.kernels[position], weight) for position, weight in entry["missed"]),
-        correction=reader.functions(entry["correction"]),
-        averages=reader.functions(entry["average_root"]),
+        correction=reader.parts(entry["correction"]),
+        average_root=reader.parts(entry["average_root"]),
     )
 
-# %% ../../nbs/api/estimators/08_documents.ipynb #7af97d80
+# %% ../../nbs/api/estimators/08_documents.ipynb #d4b92b62
+def _write_scaling(scaler: Scaler) -> Entry:
+    return {
+        "columns": scaler.columns,
+        "centre": scaler.centre,
+        "scale": scaler.scale,
+        "isolated": [[one.column, one.values, one.typical] for one in scaler.isolated],
+        "logarithms": [[one.column, one.edge, one.bend] for one in scaler.logarithms],
+    }
+
+
+def _read_scaling(entry: Entry) -> Scaler:
+    isolated = (Isolated(column, values, typical) for column, values, typical in entry["isolated"])
+    logarithms = (Logarithm(column, edge, bend) for column, edge, bend in entry["logarithms"])
+    columns = entry["columns"]
+    return Scaler(columns, entry["centre"], entry["scale"], tuple(isolated), tuple(logarithms))
+
+
+def _write_surface(surface: Surface, writer: KernelWriter) -> Entry:
+    link = surface.link
+    return {
+        "link": link.name,
+        "offset": link.offset,
+        "scale": link.scale,
+        "ceiling": link.ceiling,
+        "share": surface.share,
+        "index": writer.parts(surface.parts),
+    }
+
+
+def _read_surface(entry: Entry, reader: KernelReader) -> Surface:
+    if entry["link"] not in LINKS:
+        raise ValueError(f"it has the unknown link {entry['link']!r}")
+    link = Link(entry["link"], entry["offset"], entry["scale"], entry["ceiling"])
+    return Surface(link, reader.parts(entry["index"]), entry["share"])
+
+# %% ../../nbs/api/estimators/08_documents.ipynb #c64dd0ca
 def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
-    scaler = estimate.scaler
     passes = [
         {"penalties": f.penalties, "losses": f.losses, "weights": f.weights, "models": f.forms}
         for f in estimate.folds
     ]
     return {
-        "scaling": {"columns": scaler.columns, "centre": scaler.centre, "scale": scaler.scale},
-        "effect": writer.functions(estimate.effect),
+        "scaling": _write_scaling(estimate.scaler),
+        "surfaces": [_write_surface(surface, writer) for surface in estimate.surfaces],
+        "level": estimate.level,
         "passes": passes,
         "solver": estimate.solver,
         "uncertainty": _write_uncertainty(estimate.uncertainty, writer),
@@ -125,11 +165,11 @@ def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
 
 
 def _read_estimate(entry: Entry, reader: KernelReader) -> Estimate:
-    scaling = entry["scaling"]
     folds = (Fold(p["penalties"], p["losses"], p["weights"], p["models"]) for p in entry["passes"])
     return Estimate(
-        scaler=Scaler(scaling["columns"], scaling["centre"], scaling["scale"]),
-        effect=reader.functions(entry["effect"]),
+        scaler=_read_scaling(entry["scaling"]),
+        surfaces=tuple(_read_surface(surface, reader) for surface in entry["surfaces"]),
+        level=entry["level"],
         folds=tuple(folds),
         solver=entry["solver"],
         uncertainty=_read_uncertainty(entry["uncertainty"], reader),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DRLearner', 'ACWLearner', 'RLearner', 'SeparateRegression']
 
-# %% ../../nbs/api/estimators/12_learners.ipynb #dc32d046
+# %% ../../nbs/api/estimators/12_learners.ipynb #fbd094f7
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,13 +22,14 @@ from ..causal.splitting import shuffled, splits
 from .base import CateEstimator
 from .coke import progress_bar
 from ..inference.estimate import Estimate
+from ..inference.links import Parts
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel
 from ..kernels.smooth import paper_kernel
 from ..ridge.path import Plan
 from ..tables.intake import Schema
 
-# %% ../../nbs/api/estimators/12_learners.ipynb #80791393
+# %% ../../nbs/api/estimators/12_learners.ipynb #1958abc4
 class _Learner(CateEstimator):
     def __init__(
         self,
@@ -83,7 +84,7 @@ class _Learner(CateEstimator):
             effect, folds = comparison.fit_comparison(
                 self._method(), krr, source, rows, self.cross_fit, bar.update
             )
-        return Estimate(scaler, effect, tuple(folds), plan.solver)
+        return Estimate.plain(scaler, Parts(None, effect), folds, plan.solver)
 
 # %% ../../nbs/api/estimators/12_learners.ipynb #acb45747
 class DRLearner(_Learner):

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['migrate']
 
-# %% ../../nbs/api/estimators/09_migration.ipynb #223452b7
+# %% ../../nbs/api/estimators/09_migration.ipynb #b3104d67
+import math
 from typing import Any
 
 from .archive import Document
@@ -40,19 +41,25 @@ def _unfold_1(document: Document) -> tuple[Entry, list[Entry]]:
             resolved.append(entry)
     return {name: resolve(value) for name, value in document["content"].items()}, kernels
 
-# %% ../../nbs/api/estimators/09_migration.ipynb #af18d954
+# %% ../../nbs/api/estimators/09_migration.ipynb #e855017e
+def _effect_only(functions: Entry) -> Entry:
+    return {"prognostic": None, "effect": functions}
+
+
 def _estimate_1(estimate: Entry) -> Entry:
+    link = {"link": "identity", "offset": 0.0, "scale": 1.0, "ceiling": math.inf}
     uncertainty = estimate["uncertainty"]
     if uncertainty is not None:
         uncertainty = {
-            "row_root": uncertainty["pointwise"],
+            "row_root": _effect_only(uncertainty["pointwise"]),
             "missed": uncertainty["missed"],
-            "correction": uncertainty["correction"],
-            "average_root": uncertainty["averages"],
+            "correction": _effect_only(uncertainty["correction"]),
+            "average_root": _effect_only(uncertainty["averages"]),
         }
     return {
-        "scaling": estimate["scaler"],
-        "effect": estimate["effect"],
+        "scaling": {**estimate["scaler"], "isolated": (), "logarithms": ()},
+        "surfaces": [{**link, "share": 1.0, "index": _effect_only(estimate["effect"])}],
+        "level": (0.0, 0.0),
         "passes": [{**fold, "models": fold["forms"]} for fold in estimate["folds"]],
         "solver": estimate["solver"],
         "uncertainty": uncertainty,
@@ -78,6 +85,7 @@ def _from_version_1(document: Document) -> Document:
             "x_columns": schema["n_x"],
             "arms": schema["arms"],
             "binary": schema["binary"],
+            "outcome_range": (float(source["y"].min()), float(source["y"].max())),
         },
         "source": {
             "controls": controls,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CONTROL', 'TREATED', 'contrast', 'bounded', 'at_codes', 'predict']
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #7fbd1b1e
+# %% ../../nbs/api/estimators/03_predicting.ipynb #83c9ab19
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from ..causal.populations import TargetRows
 from ..compute.arrays import Floats, tiles
 from ..compute.rows import Partitions
 from .fitted import DataWarning, Fitted, OverlapWarning, warn
+from ..inference.links import DIFFERENCE
 from ..tables.encoder import Findings, describe
 from ..tables.frames import as_table, is_dask
 from ..tables.intake import Schema, arm_label
@@ -49,7 +50,7 @@ def contrast(schema: Schema, T0: Any, T1: Any) -> Floats:
         raise ValueError(f"T0 and T1 both mean the same one of {schema.arms}. Pass both labels.")
     return sign
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #2369684b
+# %% ../../nbs/api/estimators/03_predicting.ipynb #925d2f14
 def bounded(fitted: Fitted, effects: Floats) -> Floats:
     """Clip the default estimator's risk differences; fixed kernels stay as published."""
     return effects.clip(-1, 1) if fitted.schema.binary and fitted.estimate.uncertainty else effects
@@ -58,11 +59,13 @@ def bounded(fitted: Fitted, effects: Floats) -> Floats:
 def at_codes(fitted: Fitted, codes: Floats, z: float | None = None) -> Floats:
     """Effects at coded rows as one column or, given a critical value, an interval as two."""
     estimate = fitted.estimate
-    Z = estimate.scaler(fitted.schema.x.expand(codes))
-    values = bounded(fitted, estimate.effect(Z))
+    Z = estimate.inputs(fitted.schema.x.expand(codes))
+    means, slopes = estimate.means(Z, differences_only=True)
+    values = bounded(fitted, means @ DIFFERENCE[:, None])
     if z is None or estimate.uncertainty is None:
         return values
-    return bounded(fitted, values + np.outer(estimate.uncertainty.standard_error(Z), [-z, z]))
+    error = estimate.uncertainty.standard_error(Z, slopes)
+    return bounded(fitted, values + np.outer(error, [-z, z]))
 
 
 def _at_table(fitted: Fitted, sign: Floats, z: float | None, X: Any) -> pd.DataFrame:

@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['Entry', 'KernelWriter', 'KernelReader']
 
-# %% ../../nbs/api/estimators/06_saved_functions.ipynb #1f75317e
+# %% ../../nbs/api/estimators/06_saved_functions.ipynb #4517ccc7
 from collections.abc import Iterable
 from typing import Any
 
+from ..inference.links import InverseSlope, Link, Parts
 from ..kernels.base import Constant, Kernel, Linear, Restricted, Sum
-from ..kernels.shapes import Curves, Rule
+from ..kernels.shapes import Curves, Rule, Unlogged
 from ..kernels.smooth import Gaussian, Matern, Sobolev
 from ..ridge.centres import Nystrom
 from ..ridge.functions import Functions, Sections
 
-# %% ../../nbs/api/estimators/06_saved_functions.ipynb #a3d94346
+# %% ../../nbs/api/estimators/06_saved_functions.ipynb #ee0d6cdb
 Entry = dict[str, Any]
 
 
@@ -37,6 +38,10 @@ class KernelWriter:
     def functions(self, functions: Functions) -> Entry:
         terms = [[self.kernel(basis), coefficients] for basis, coefficients in functions.terms()]
         return {"width": functions.width, "terms": terms}
+
+    def parts(self, parts: Parts) -> Entry:
+        prognostic = None if parts.prognostic is None else self.functions(parts.prognostic)
+        return {"prognostic": prognostic, "effect": self.functions(parts.effect)}
 
     def _entry(self, kernel: Any) -> Entry:
         kind = type(kernel)  # a subclass may have another formula, so it does not count
@@ -60,6 +65,20 @@ class KernelWriter:
                 "centres": kernel.centres,
                 "direction": kernel.direction,
             }
+        if kind is Unlogged:
+            return {
+                "kind": "unlogged",
+                "column": kernel.column,
+                "logarithm": [kernel.centre, kernel.scale],
+                "original": [kernel.mean, kernel.spread],
+            }
+        if kind is InverseSlope:
+            return {
+                "kind": "inverse_slope",
+                "link": [kernel.link.name, kernel.link.scale, kernel.link.ceiling],
+                "index": self.functions(kernel.prognostic),
+                "limits": kernel.limits,
+            }
         if kind is Sum:
             kernels = [self.kernel(term) for term in kernel.kernels]
             return {"kind": "sum", "kernels": kernels, "weights": kernel.weights}
@@ -81,7 +100,7 @@ class KernelWriter:
             f"{kind.__name__}. Use a built-in kernel, or pickle the model."
         )
 
-# %% ../../nbs/api/estimators/06_saved_functions.ipynb #a6ce361d
+# %% ../../nbs/api/estimators/06_saved_functions.ipynb #7ac465f2
 class KernelReader:
     """Rebuilds the `kernels` from their entries."""
 
@@ -93,6 +112,10 @@ class KernelReader:
     def functions(self, entry: Entry) -> Functions:
         bases = tuple(self.kernels[position] for position, _ in entry["terms"])
         return Functions(bases, tuple(values for _, values in entry["terms"]), entry["width"])
+
+    def parts(self, entry: Entry) -> Parts:
+        prognostic = None if entry["prognostic"] is None else self.functions(entry["prognostic"])
+        return Parts(prognostic, self.functions(entry["effect"]))
 
     def _kernel(self, entry: Entry) -> Kernel:
         match entry["kind"]:
@@ -111,6 +134,12 @@ class KernelReader:
             case "curves":
                 shape = entry["amplitudes"]
                 return Curves(entry["columns"], shape, entry["centres"], entry["direction"])
+            case "unlogged":
+                return Unlogged(entry["column"], *entry["logarithm"], *entry["original"])
+            case "inverse_slope":
+                name, scale, ceiling = entry["link"]
+                link = Link(name, scale=scale, ceiling=ceiling)
+                return InverseSlope(link, self.functions(entry["index"]), entry["limits"])
             case "sum":
                 return Sum(tuple(self.kernels[k] for k in entry["kernels"]), entry["weights"])
             case "restricted":

@@ -8,13 +8,21 @@ __all__ = ['INFERENCE', 'InferenceSettings']
 # %% ../../nbs/api/inference/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/inference/01_settings.ipynb #6fc5a1b0
+# %% ../../nbs/api/inference/01_settings.ipynb #350c0eee
 @dataclass(frozen=True)
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
 
     # The share of a covariate's values that is clipped, at each end, before it is standardised.
     clipped_share: float = 0.005
+    # The most isolated values at each end of a column.
+    most_isolated_values: int = 3
+    # How many times the range of the rest a gap must be, for a repeated and for a single value.
+    isolation_gaps: tuple[float, float] = (3.0, 10.0)
+    # With fewer other values than this, their range says little.
+    few_values: int = 8
+    # The gap that is then needed.
+    isolation_gap_for_few: float = 15.0
     # The largest leverage that a residual is corrected for.
     largest_leverage: float = 0.8
     # Past this many rows, leverages are taken to be zero.

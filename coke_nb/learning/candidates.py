@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fit_arms_jointly', 'CandidateModel', 'candidate_models', 'broad_kernel', 'wider_kernels']
 
-# %% ../../nbs/api/learning/13_candidates.ipynb #69a1ca70
+# %% ../../nbs/api/learning/13_candidates.ipynb #953ff3a7
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +13,8 @@ import numpy as np
 
 from ..causal.ra_learner import by_arm, ra_learner
 from ..compute.arrays import Floats
-from ..kernels.base import Constant, Kernel, Restricted, mixture
+from ..kernels.base import Kernel, Restricted, mixture
+from ..kernels.shapes import Unlogged
 from ..kernels.smooth import Matern
 from .marginal_likelihood import EFFECT, PARTS, PROGNOSTIC
 from .proposals import dense_kernels
@@ -31,7 +32,7 @@ def fit_arms_jointly(
     parts = solver.solve(kernels, cells, np.array([ridge]))
     return Functions.stack(parts) @ np.array([[1, 1], [-coding, 1 - coding]])
 
-# %% ../../nbs/api/learning/13_candidates.ipynb #0266ad7a
+# %% ../../nbs/api/learning/13_candidates.ipynb #128f0cee
 @dataclass(frozen=True, eq=False)
 class CandidateModel:
     """Kernels for the prognostic function and the effect, with a coding and a prior weight."""
@@ -58,19 +59,24 @@ def candidate_models(models: Mapping[str, Model], use: Ingredients) -> list[Cand
     prior = np.ones(len(models))
     if use.marginal_likelihood:
         prior = (1 + (scores.max() - scores) / SETTINGS.weight_scale) ** -SETTINGS.weight_power
-    prior[prior < SETTINGS.least_weight] = 0
+    additive = np.array([name == "additive" for name in models])
+    if additive.any() and use.marginal_likelihood:
+        odds = np.exp(min(scores[additive][0] - scores[~additive].max(), SETTINGS.largest_log_odds))
+        prior[additive] = odds * prior[~additive].sum()
+    prior[prior < SETTINGS.least_weight * prior.max()] = 0
     return [
         CandidateModel(name, (model.kernel(PROGNOSTIC), model.kernel(EFFECT)), model.coding, weight)
         for (name, model), weight in zip(models.items(), prior / prior.sum(), strict=True)
         if weight > 0
     ]
 
-# %% ../../nbs/api/learning/13_candidates.ipynb #91a754be
-def broad_kernel(Z: Floats, d: int) -> Kernel:
+# %% ../../nbs/api/learning/13_candidates.ipynb #6a731c69
+def broad_kernel(Z: Floats, d: int, unlogged: Sequence[Unlogged] = ()) -> Kernel:
     """Lines, gentle curves and a Matérn term in all of the first `d` columns."""
     lines, curves = dense_kernels(Z, d)
     smooth = Restricted(Matern(SETTINGS.broad_length_scale * np.sqrt(d)), tuple(range(d)))
     terms: list[Kernel] = [lines * (1 / d), *([curves] if curves else []), smooth]
+    terms += [slope * (1 / d) for slope in unlogged if slope.column < d]
     return mixture((term, 1.0) for term in terms)
 
 
@@ -78,14 +84,12 @@ def wider_kernels(
     models: Sequence[CandidateModel], broad: Sequence[Kernel], noise: float
 ) -> tuple[list[Kernel], list[Kernel]]:
     """The wide kernels, and the far wider balancing ones, each for both parts of the model."""
+    noise = min(noise, SETTINGS.largest_noise)
     prognostic = mixture((model.kernels[PROGNOSTIC], model.prior) for model in models)
     effect = mixture((model.kernels[EFFECT], model.prior) for model in models)
     recoded = mixture((m.kernels[EFFECT], m.prior * (m.coding - CENTRED) ** 2) for m in models)
     learned = [prognostic + recoded, effect]
-    wide = [
-        learned[part] + (Constant() + broad[part] * (SETTINGS.wide_variance * noise))
-        for part in PARTS
-    ]
+    wide = [learned[part] + broad[part] * (SETTINGS.wide_variance * noise) for part in PARTS]
     balancing = [
         SETTINGS.balancing_multiple * wide[part]
         + broad[part] * (SETTINGS.balancing_variances[part] * noise)

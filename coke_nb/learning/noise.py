@@ -5,59 +5,63 @@
 # %% auto #0
 __all__ = ['Noise', 'learn_noise']
 
-# %% ../../nbs/api/learning/08_noise.ipynb #b77d0fa7
+# %% ../../nbs/api/learning/08_noise.ipynb #81d49d39
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Floats, Ints
-from ..compute.threads import by_tiles
+from ..compute.arrays import Floats, Ints, tiles
 from ..kernels.shapes import cosines
 from .settings import SETTINGS
+from ..ridge.problem import inverse
 
-# %% ../../nbs/api/learning/08_noise.ipynb #d7d3761f
-def _design(Z: Floats, arm: Ints) -> Floats:
+# %% ../../nbs/api/learning/08_noise.ipynb #8164e6b5
+def _design(Z: Floats, arm: Ints, expected: Floats) -> Floats:
     slopes = SETTINGS.noise_reach * np.tanh(Z / SETTINGS.noise_reach)
     bends = [cosines(z.copy(), 2)[1] for z in Z.T]
-    return np.column_stack([np.ones(len(Z)), 2.0 * arm - 1, slopes, *bends])
+    return np.column_stack([np.ones(len(Z)), 2.0 * arm - 1, np.log(expected), slopes, *bends])
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A model of the log noise variance, relative to the typical row's."""
+    """A model of the noise variance, relative to the typical row's."""
 
-    coefficients: Floats
+    coefficients: Floats | None = None
 
-    def precision(self, Z: Floats, arm: Ints) -> Floats:
-        """Each row's weight: about 1 for the typical row, and never above 8."""
+    def variance(self, Z: Floats, arm: Ints, expected: Floats) -> Floats:
+        """Each row's variance, given the value that the variance function has `expected`."""
+        coefficients = self.coefficients
+        if coefficients is None:
+            return expected
+        log_correction = np.empty(len(Z))
+        for tile in tiles(len(Z), 8192):
+            log_correction[tile] = _design(Z[tile], arm[tile], expected[tile]) @ coefficients
+        correction = np.exp(log_correction.clip(-20, 20)) + SETTINGS.noise_floor
+        return np.asarray(expected * correction / (1 + SETTINGS.noise_floor))
 
-        def log_variance(rows: Floats) -> Floats:
-            tile = rows[:, 0].astype(np.int64)
-            return _design(Z[tile], arm[tile]) @ self.coefficients[:, None]
-
-        eta = by_tiles(log_variance, np.arange(len(Z), dtype=np.float64)[:, None], 1, 8192)[:, 0]
-        return np.asarray(
-            (1 + SETTINGS.noise_floor) / (np.exp(eta.clip(-20, 20)) + SETTINGS.noise_floor)
-        )
-
-# %% ../../nbs/api/learning/08_noise.ipynb #def79d3c
-def learn_noise(Z: Floats, arm: Ints, residual: Floats) -> Noise:
-    """Fit the noise model to residuals."""
-    design = _design(Z, arm)
-    squares = residual**2 / max(float(np.mean(residual**2)), 1e-300)
+# %% ../../nbs/api/learning/08_noise.ipynb #f3fe5480
+def learn_noise(Z: Floats, arm: Ints, expected: Floats, residual: Floats, weight: Floats) -> Noise:
+    """Fit the noise model to residuals, with the sampling weights `weight`."""
+    design = _design(Z, arm, expected)
+    squares = residual**2 / expected
+    squares /= max(float(np.average(squares, weights=weight)), 1e-300)
     centre = np.append(0.0, design[:, 1:].mean(axis=0))
-    design = design - centre
-    gram = design.T @ design
+    design -= centre
+    weighted = design * (weight * weight.sum() / (weight @ weight))[:, None]
+    gram = weighted.T @ design
     prior = np.full(len(centre), SETTINGS.noise_priors[1])
-    eta = np.zeros(len(Z))
+    log_variance = np.zeros(len(Z))
+    least_dispersion = max(float(squares.var()) * SETTINGS.noise_dispersion_share, 1.0)
     for _ in range(SETTINGS.noise_steps):
-        working = np.minimum(squares * np.exp(-eta), SETTINGS.noise_cap) - 1
-        dispersion = max(float(working.var()), 1.0)
-        covariance = np.linalg.inv(gram / dispersion + np.diag(1 / prior))
-        b = covariance @ ((eta + working) @ design) / dispersion
-        eta = (design @ b).clip(-20, 20)
+        relative = squares * np.exp(-log_variance)
+        working = np.minimum(relative, SETTINGS.noise_cap) - 1
+        dispersion = max(float(working.var()), min(least_dispersion, float(relative.var())), 1.0)
+        covariance, _ = inverse(gram / dispersion + np.diag(1 / prior))
+        b = covariance @ ((log_variance + working) @ weighted) / dispersion
+        log_variance = (design @ b).clip(-20, 20)
         error = np.diag(covariance)
-        prior = np.maximum(b**2 - error, 1e-8) / np.maximum(1 - error / prior, 0.05)
+        freedom = np.maximum(1 - error / prior, 0.05)
+        prior = np.maximum(b**2 - SETTINGS.noise_caution * error, 1e-8) / freedom
         prior[0] = SETTINGS.noise_priors[0]
-    b[0] -= centre @ b + np.median(eta)
+    b[0] -= centre @ b + np.median(log_variance)
     return Noise(b)

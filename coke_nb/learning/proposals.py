@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['SPECTRA', 'reversed_rules', 'dense_kernels', 'Proposer']
 
-# %% ../../nbs/api/learning/07_proposals.ipynb #16d237e0
+# %% ../../nbs/api/learning/07_proposals.ipynb #c62fb5e9
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..compute.arrays import Floats, Ints
 from ..compute.threads import compiled
-from ..kernels.base import Linear
+from ..kernels.base import FiniteKernel, Linear
 from coke_nb.kernels.shapes import (
     ABOVE,
     BELOW,
@@ -22,6 +23,7 @@ from coke_nb.kernels.shapes import (
     Curves,
     Factor,
     Rule,
+    Unlogged,
     cosines,
     spectrum,
 )
@@ -109,11 +111,13 @@ def _top(scores: Floats, count: int) -> list[int]:
 
 SPECTRA = tuple(spectrum(*shape) for shape in SETTINGS.curve_spectra)
 
-# %% ../../nbs/api/learning/07_proposals.ipynb #3d9c2601
+# %% ../../nbs/api/learning/07_proposals.ipynb #3ab2e1b8
 class Proposer:
-    """Suggests components for a model on the first `width` columns of a workspace."""
+    """Suggests components for a model. `unlogged` holds the slopes in skewed columns."""
 
-    def __init__(self, space: Workspace, width: int) -> None:
+    def __init__(self, space: Workspace, unlogged: Sequence[Unlogged] = ()) -> None:
+        width = space.Z.shape[1]
+        self.unlogged = unlogged
         self.space = space
         self.widths = {PROGNOSTIC: width, EFFECT: space.d}
         self.order = np.ascontiguousarray(np.argsort(space.Z[:, :width], axis=0, kind="stable").T)
@@ -151,6 +155,19 @@ class Proposer:
         cost = _choice_cost(SETTINGS.curve_cost, Z.shape[1])
         return [Component(part, curve, cost) for j in best for curve in self._curves[j]]
 
+    def slopes(self, model: Model, part: int, count: int) -> list[Component]:
+        """The most promising single slopes, in the columns or in their original values."""
+        Z, signal, information = self._screen(model, part)
+        kernels: list[FiniteKernel] = [Rule(((j, SLOPE, 0.0),)) for j in range(Z.shape[1])]
+        unlogged = [kernel for kernel in self.unlogged if kernel.column < Z.shape[1]]
+        features = np.hstack([Z, *(kernel.features(Z) for kernel in unlogged)])
+        kernels += unlogged
+        scores = (signal @ features) ** 2 / (information @ features**2 + 1e-9)
+        cost = _choice_cost(SETTINGS.slope_cost, Z.shape[1])
+        best = _top(scores[: Z.shape[1]], count)
+        best += [Z.shape[1] + k for k in _top(scores[Z.shape[1] :], count)]
+        return [Component(part, kernels[k], cost) for k in best]
+
     def jumps(self, rule: Rule) -> int:
         """How many of a rule's factors are steps in a covariate with over two values."""
         return len([j for j, kind, _ in rule.factors if kind != SLOPE and self.graded[j]])
@@ -158,8 +175,6 @@ class Proposer:
     def _rule(self, part: int, factors: tuple[Factor, ...]) -> Component:
         rule = Rule(factors)
         d = self.widths[part]
-        if len(factors) == 1 and factors[0][1] == SLOPE:
-            return Component(part, rule, _choice_cost(SETTINGS.slope_cost, d))
         cost = len(factors) * _choice_cost(SETTINGS.factor_cost, d)
         return Component(part, rule, cost + SETTINGS.cut_cost * self.jumps(rule))
 
@@ -186,9 +201,11 @@ class Proposer:
             for k in _top(gains, SETTINGS.steps_offered[depth]):
                 for kind in (ABOVE, BELOW) if parent else (ABOVE,):
                     found[self._rule(part, (*parent, (stepped[k], kind, cuts[k])))] = gains[k]
-            gains = ((signal * p) @ Z) ** 2 / ((information * p**2) @ squares + 1e-9)
-            for j in _top(gains, SETTINGS.slopes_offered[depth]):
-                found[self._rule(part, (*parent, (j, SLOPE, 0.0)))] = gains[j] if parent else np.inf
+            if parent:
+                gains = ((signal * p) @ Z) ** 2 / ((information * p**2) @ squares + 1e-9)
+                for j in _top(gains, SETTINGS.slopes_offered[1]):
+                    found[self._rule(part, (*parent, (j, SLOPE, 0.0)))] = gains[j]
+        found |= dict.fromkeys(self.slopes(model, part, SETTINGS.slopes_offered[0]), np.inf)
         best = sorted(found, key=lambda rule: rule.cost - found[rule])[: SETTINGS.rules_offered]
         boxes = [box for rule in best[: SETTINGS.boxes_offered] for box in self._as_boxes(rule)]
         return best + boxes

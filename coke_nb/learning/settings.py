@@ -8,13 +8,44 @@ __all__ = ['SETTINGS', 'Settings', 'Ingredients']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #c7561147
+# %% ../../nbs/api/learning/01_settings.ipynb #1da11a5b
 @dataclass(frozen=True)
 class Settings:
     """The default's statistical constants. The line above each says what it controls."""
 
-    # The starting variances of the prognostic function's constant and of the effect's.
-    constant_variances: tuple[float, float] = (1.0, 0.3)
+    # A covariate is logged if its skewness is beyond this.
+    least_skewness: float = 1.0
+    # A covariate with fewer values than this is never logged.
+    fewest_values_for_logarithm: int = 6
+    # A log link is tried if the outcome's standard deviation is over this share of its mean.
+    least_variation: float = 0.25
+    # For its variance, a mean is at least this share of the average: with no link, and with one.
+    mean_margins: tuple[float, float] = (0.3, 0.01)
+    # The least slope of a link that is divided by.
+    least_slope: float = 1e-4
+    # How far a log link's index may pass its largest value in the source before it turns linear.
+    ceiling_margin: float = 0.5
+    # The Newton steps of the first model, with a link.
+    first_steps: int = 3
+    # A link that is this far behind after the first model is dropped.
+    decisive_advantage: float = 10.0
+    # Added to the score of the logit or log link, against the identity.
+    link_bonus: float = 0.0
+    # The log odds of a link's share are its advantage over this.
+    link_temperature: float = 1.5
+    # A link with a smaller share than this is dropped.
+    least_link_share: float = 0.05
+    # At most this many residuals are capped, plus the share below.
+    capped_rows: int = 2
+    # See the line above.
+    capped_share: float = 0.001
+    # The cap is at least this multiple of the largest residual after those.
+    cap_multiple: float = 1.5
+    # It is also at least this many standard deviations.
+    cap_deviations: float = 5.0
+
+    # The variance of both constants, which is large enough to leave them unshrunk.
+    constant_variance: float = 25.0
     # The starting variance of a component that is put in without a test.
     starting_variance: float = 0.1
     # The starting noise variance.
@@ -33,6 +64,23 @@ class Settings:
     least_round_gain: float = 0.5
     # By how much a more complicated description must beat the present one.
     change_margin: float = 1.0
+
+    # The median size of a component under its prior: in the prognostic function, and the effect.
+    prior_sizes: tuple[float, float] = (0.25, 0.15)
+    # The scale of the Student t prior, with 3 degrees of freedom, on the log of that size.
+    prior_spread: float = 0.8
+    # A component's prior log odds of being present are this, less its cost: for each part.
+    inclusion_bonuses: tuple[float, float] = (1.0, 1.0)
+    # How many single slopes are averaged over, besides the components that the search kept.
+    slopes_averaged: int = 4
+    # An averaged component with fewer degrees of freedom than this is dropped.
+    least_freedom: float = 0.02
+    # Costs are multiplied by 1 plus this times the root of the score statistic's excess kurtosis.
+    kurtosis_charge: float = 1.3
+    # A component's variance is at most this times the effective number of events.
+    variance_per_event: float = 0.03
+    # With fewer effective events than this, nothing is searched for.
+    fewest_events: float = 15.0
 
     # The cost of lines in all covariates.
     dense_lines_cost: float = 1.5
@@ -109,13 +157,19 @@ class Settings:
     noise_cap: float = 30.0
     # The prior variances of the noise model's intercept and, at first, of its other coefficients.
     noise_priors: tuple[float, float] = (10.0, 0.1)
+    # A coefficient of the noise model must exceed this many times its variance, when squared.
+    noise_caution: float = 2.0
+    # The noise model's dispersion is at least this share of that of the raw squared residuals.
+    noise_dispersion_share: float = 0.5
     # The iterations of the noise model.
     noise_steps: int = 8
 
     # Added to each candidate model's log marginal likelihood, to offset how much it searched.
     model_bonuses: tuple[tuple[str, float], ...] = (
-        ("none", 3.0),
-        ("Matérn", 2.0),
+        ("constant", 0.0),
+        ("linear", 0.0),
+        ("additive", -1.0),
+        ("Matérn", 0.0),
         ("Matérn and more", -1.0),
         ("rules", -1.0),
     )
@@ -123,6 +177,10 @@ class Settings:
     weight_scale: float = 4.0
     # See the line above.
     weight_power: float = 2.0
+    # The largest log odds of the additive model against the rest.
+    largest_log_odds: float = 4.0
+    # The share of rows at each end of the prognostic function in which it is not quite additive.
+    additive_trim: float = 0.02
     # A model with less than this share of the best one's weight is left out.
     least_weight: float = 0.003
     # The multiples of the learned ridge at which the RA learner is run.
@@ -136,6 +194,8 @@ class Settings:
 
     # The length scale of the Matérn kernel in all covariates, over the root of d.
     broad_length_scale: float = 1.5
+    # Variances that are relative to the noise take it to be at most this.
+    largest_noise: float = 6.0
     # The variance, relative to the noise, that the wide kernels add in every covariate.
     wide_variance: float = 0.04
     # The balancing kernels are this many times the wide ones.
@@ -148,11 +208,17 @@ class Settings:
     base_centres: int = 100
     # The number of rows at which the centres stop growing.
     rows_for_most_centres: int = 90_000
+    # The ridge of the regression that averages over W.
+    averaging_ridge: float = 1.0
+    # Its Newton steps, with a link.
+    averaging_steps: int = 5
+    # The source's mean effect is kept within this many standard errors of its debiased ATE.
+    level_tolerance: float = 0.2
 
 
 SETTINGS = Settings()
 
-# %% ../../nbs/api/learning/01_settings.ipynb #2ad02f5b
+# %% ../../nbs/api/learning/01_settings.ipynb #aeade453
 @dataclass(frozen=True)
 class Ingredients:
     """The parts of the default estimator, each of which can be left out."""
@@ -165,4 +231,6 @@ class Ingredients:
     coding: bool = True
     marginal_likelihood: bool = True
     target: bool = True
-    refit: bool = True
+    logarithms: bool = True
+    averaging: bool = True
+    level: bool = True

@@ -85,21 +85,13 @@ def _cell_sums(dictionary: Dictionary, cells: int, tile: RidgeRows) -> Floats:
         np.matmul(design.T, design, out=sums[cell])
     return sums
 
-# %% ../../nbs/api/ridge/06_nystrom.ipynb #9fda4fb3
+# %% ../../nbs/api/ridge/06_nystrom.ipynb #2d2d74a7
 class NystromSolver:
     """Solves ridge problems in a dictionary's features, after one pass over `rows`."""
 
     def __init__(self, rows: Partitions[RidgeRows], cells: int, dictionary: Dictionary) -> None:
         self.dictionary = dictionary
         self.sums = total(partial(_cell_sums, dictionary, cells), rows, size=2048 * cells)
-
-    def residual_sums(self, fit: Functions, cells: Sequence[int]) -> Floats:
-        """The sums over the given `cells` together, with y - fit(z) in place of y."""
-        sums: Floats = self.sums[list(cells)].sum(axis=0)
-        response = np.append(-self.dictionary.coefficients(fit), 1.0)
-        sums[:, -1] = sums @ response
-        sums[-1] = response @ sums
-        return sums
 
     def normal_equations(
         self, kernels: Sequence[Kernel], cells: Mapping[int, Cell]

@@ -132,7 +132,7 @@ def _check_outcomes(outcome: Profile, treatment: Profile) -> None:
                 "Drop those rows if they are missing at random, or impute them."
             )
 
-# %% ../../nbs/api/tables/04_intake.ipynb #6429b511
+# %% ../../nbs/api/tables/04_intake.ipynb #269dd935
 @dataclass(frozen=True)
 class Schema:
     """What a fit learned about its input: the columns of X then W, and the kinds of T and Y."""
@@ -141,6 +141,7 @@ class Schema:
     n_x: int
     arms: tuple[str, str]
     binary: bool
+    outcome_range: tuple[float, float]
 
     @property
     def x(self) -> Encoder:
@@ -184,7 +185,9 @@ def take_source(
     of_x = [key for argument, key in profiles if argument == "X"]
     binary = not outcome.facts["fractions"] and outcome.low >= 0 and outcome.high <= 1
     named = all(isinstance(key, str) for key in of_x)
-    schema = Schema(Encoder(tuple(columns), named), len(of_x), arms, bool(binary))
+    schema = Schema(
+        Encoder(tuple(columns), named), len(of_x), arms, bool(binary), (outcome.low, outcome.high)
+    )
     for encoder in (schema.x, schema.encoder):
         _check_width(encoder.width)
     notes += [note for argument, found in missing.items() for note in describe(+found, argument)]
