@@ -51,3 +51,18 @@ def report(name: str, table: pd.DataFrame) -> None:
     """Print a table, and store it where the performance page reads it."""
     table.to_csv(ROOT / "benchmarks" / "results" / f"{name}.csv", float_format="%.4g")
     print(table.to_string(float_format="{:.4g}".format), end="\n\n", flush=True)
+
+
+def coverage_table(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Summarise runs that have an `error`, a `half-width`, and whether the interval `covers`."""
+    groups = runs.assign(square=runs["error"] ** 2).groupby(by, sort=False)
+    means = groups[["covers", "error", "square", "half-width"]].mean()
+    rmse = np.sqrt(means["square"])
+    columns = {
+        "runs": groups.size(),
+        "ATE coverage": means["covers"],
+        "bias": means["error"],
+        "RMSE": rmse,
+        "half-width / 1.96 RMSE": means["half-width"] / (1.96 * rmse),
+    }
+    return pd.DataFrame(columns)

@@ -1,20 +1,21 @@
-"""How often the 95% intervals cover, on 1000 source rows and 500 target rows."""
+"""How often the 95% intervals cover, under covariate shift, with 500 target rows."""
 
 import argparse
 import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, fitted, report
-from benchmarks.peers import fit_peer
+from benchmarks.common import CHECKPOINTS, coverage_table, fitted, report
 from benchmarks.problems import DESIGNS, Design, curved, total
+from benchmarks.trial_problems import TRIALS, Trial, constant, exponential
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
 from coke_nb.studies import run
 
-COVERAGE_DESIGNS = {
+GAUSSIAN = {
     "smooth": Design(),
     "weak overlap": Design(log_odds=lambda x: 1.5 * x[:, 0] - x[:, 2], shift=1.0),
     "constant": DESIGNS["constant"],
@@ -22,67 +23,72 @@ COVERAGE_DESIGNS = {
         baseline=lambda x: curved(x) + 0.7 * total(x), log_odds=total, d=25, coding=0.5
     ),
     "unequal noise": DESIGNS["unequal noise"],
-    "binary outcome": DESIGNS["binary outcome"],
     "jump": DESIGNS["jump"],
 }
-NAMES = ["paper", *COVERAGE_DESIGNS]
+LINKED = {
+    "common events": replace(TRIALS["common events"], n=1000),
+    "rare events": replace(TRIALS["rare events"], n=3000),
+    "counts": replace(TRIALS["counts"], n=1000),
+    "costs": replace(TRIALS["costs"], n=1000),
+    "revenue": replace(TRIALS["revenue"], n=2000),
+    "exponential": Trial(lambda x: x[:, 0], constant(np.log(1.5)), "log", exponential, n=1000, d=3),
+}
+POPULATION = 2_000_000
 
 
 def draw(design: str, seed: int, n_target: int = 500) -> Study:
     if design == "paper":
         return simulate(n_target, n_source=1000, random_state=seed)
-    return replace(COVERAGE_DESIGNS[design], n=1000)(seed, n_target)
+    if design in LINKED:
+        return LINKED[design](seed, n_target)
+    return replace(GAUSSIAN[design], n=1000)(seed, n_target)
 
 
-POPULATION_ATE = {name: float(np.mean(np.asarray(draw(name, 0, 2_000_000).cate))) for name in NAMES}
+@cache
+def truths(design: str) -> dict[str, float]:
+    """The target population's ATE and, where there is a link, its arms' means and ratios."""
+    if design not in LINKED:
+        return {"difference": float(np.mean(np.asarray(draw(design, 0, POPULATION).cate)))}
+    trial = LINKED[design]
+    x = trial.target_scores(POPULATION, np.random.default_rng(0))
+    control, treated = (float(trial.mean(x, arm).mean()) for arm in (0.0, 1.0))
+    found = {"difference": treated - control, "control": control, "treated": treated}
+    found["ratio"] = treated / control
+    if trial.link == "logit":
+        found["odds_ratio"] = treated / control * (1 - control) / (1 - treated)
+    return found
 
 
-def intervals(design: str, method: str, seed: int) -> dict[str, float]:
+def intervals(design: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     study = draw(design, seed)
-    truth = POPULATION_ATE[design]
-    target = study.X_target.to_numpy()
-    model = fitted(COKE(progress=False), study) if method == "COKE()" else fit_peer(method, study)
-    low, high = (float(np.squeeze(end)) for end in model.ate_interval(target))
-    lower, upper = (np.ravel(end) for end in model.effect_interval(target))
+    model = fitted(COKE(progress=False), study)
+    table = model.contrasts()
+    truth = truths(design)
+    covers = {k: bool(table.lower[k] <= value <= table.upper[k]) for k, value in truth.items()}
+    lower, upper = model.effect_interval(study.X_target)
     return {
-        "error": float(np.squeeze(model.ate(target))) - truth,
-        "covers": low <= truth <= high,
-        "half-width": (high - low) / 2,
+        "error": table.estimate["difference"] - truth["difference"],
+        "covers": covers.pop("difference"),
+        "half-width": (table.upper - table.lower)["difference"] / 2,
         "row coverage": np.mean((lower <= study.cate) & (study.cate <= upper)),
         "row half-width": np.mean(upper - lower) / 2,
+        **covers,
     }
-
-
-def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    groups = runs.assign(square=runs["error"] ** 2).groupby(["method", "design"], sort=False)
-    means = groups.mean()
-    rmse = np.sqrt(means["square"])
-    columns = {
-        "runs": groups.size(),
-        "ATE coverage": means["covers"],
-        "bias": means["error"],
-        "RMSE": rmse,
-        "half-width / 1.96 RMSE": means["half-width"] / (1.96 * rmse),
-    }
-    return pd.DataFrame(columns).join(means[["row coverage", "row half-width"]])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--peer-runs", type=int, default=20)
+    parser.add_argument("--runs", type=int, default=200, help="for the designs with a link")
+    parser.add_argument("--gaussian-runs", type=int, default=100)
     options = parser.parse_args()
-    counts = {"COKE()": options.runs, "CausalForestDML": options.peer_runs}
-    counts["LinearDML"] = options.peer_runs
-    tables = [
-        run(
-            intervals,
-            [{"design": design, "method": method} for design in NAMES],
-            runs,
-            checkpoint=CHECKPOINTS / "benchmarks" / f"coverage {method}.jsonl",
-            n_jobs=-1,
-        )
-        for method, runs in counts.items()
-    ]
-    report("coverage", summarise(pd.concat(tables)))
+    checkpoint = CHECKPOINTS / "benchmarks" / "coverage.jsonl"
+    linked, gaussian = (
+        run(intervals, [{"design": name} for name in names], runs, checkpoint=checkpoint, n_jobs=-1)
+        for names, runs in [(LINKED, options.runs), (["paper", *GAUSSIAN], options.gaussian_runs)]
+    )
+    runs = pd.concat([gaussian, linked])
+    by_row = runs.groupby("design")[["row coverage", "row half-width"]].mean()
+    report("coverage", coverage_table(runs, ["design"]).join(by_row))
+    contrasts = linked.set_index("design")[["control", "treated", "ratio", "odds_ratio"]]
+    report("contrasts", contrasts.astype(float).groupby("design", sort=False).mean())

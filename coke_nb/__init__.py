@@ -6,19 +6,24 @@ from coke_nb.estimators.coke import COKE
 from coke_nb.estimators.fitted import DataWarning, OverlapWarning
 from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.estimators.loading import load
+from coke_nb.estimators.questions import HeterogeneityTest, Sensitivity
 from coke_nb.estimators.reports import Overlap, Summary
+from coke_nb.tables.baseline import TargetSummary
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "COKE",
     "ACWLearner",
     "DRLearner",
     "RLearner",
     "SeparateRegression",
+    "TargetSummary",
     "DataWarning",
     "OverlapWarning",
     "Fold",
+    "HeterogeneityTest",
     "Overlap",
+    "Sensitivity",
     "Summary",
     "data",
     "kernels",

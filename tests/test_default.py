@@ -130,8 +130,9 @@ def test_a_large_source_is_sampled_for_learning_but_used_in_full():
     assert model.overlap().effective_sample_size > 10_000
 
 
-@pytest.mark.parametrize("shown", [True, False])
-def test_the_progress_bar(shown, capsys, monkeypatch):
+@pytest.mark.parametrize(("shown", "terminal"), [(True, True), (False, True), (True, False)])
+def test_the_progress_bar(shown, terminal, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     monkeypatch.setattr("tqdm.tqdm", lambda **k: partial(tqdm, mininterval=0)(**k | {"delay": 0}))
     fit(COKE(progress=shown), STUDY)
-    assert ("Fitting COKE: 100%" in capsys.readouterr().err) == shown
+    assert ("Fitting COKE: 100%" in capsys.readouterr().err) == (shown and terminal)

@@ -286,7 +286,7 @@ def test_treatment_labels():
     model = fit_table(TABLE, RLearner(categories=(1, 0)))
     np.testing.assert_allclose(model.effect(TARGET), -CLEAN, atol=1e-6)
     np.testing.assert_allclose(model.effect(TARGET, T0=0, T1=1), CLEAN, atol=1e-6)
-    with pytest.raises(ValueError, match="T's two labels"):
+    with pytest.raises(ValueError, match="two of T's labels"):
         effects(named, categories=("placebo", "pill"))
     with pytest.raises(ValueError, match="T0 and T1"):
         model.effect(TARGET, T1=2)
@@ -308,8 +308,9 @@ ROWS = st.lists(
 def test_encoding_ignores_spelling_and_order_and_can_be_undone(rows, random):
     clean = pd.DataFrame([(1.0, "ash"), (2.0, "yew"), *rows], columns=["x", "tree"])
     n = len(clean)
-    schema, coded, _ = take_source(np.zeros(n), np.arange(n) % 2, clean, None, None)
-    codes = coded.collect()[0].Z
+    study = take_source({"Y": np.zeros(n), "T": np.arange(n) % 2, "X": clean}, None)
+    schema = study.schema
+    codes = study.rows.collect()[0].Z
     messy = clean.assign(
         tree=clean.tree.map(lambda w: random.choice(SPELLINGS)(w), na_action="ignore")
     )

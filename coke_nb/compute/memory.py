@@ -10,8 +10,11 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-# %% ../../nbs/api/compute/04_memory.ipynb #7a985d2c
-def available_memory() -> float:
+# %% ../../nbs/api/compute/04_memory.ipynb #7d4f4560
+_CGROUP_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")  # versions 2 and 1
+
+
+def available_memory(cgroups: Path = Path("/sys/fs/cgroup")) -> float:
     """Bytes that a fit may use; 16 GB where the system does not say."""
     found = []
     with suppress(AttributeError, ValueError, OSError):
@@ -19,6 +22,7 @@ def available_memory() -> float:
     with suppress(OSError, IndexError):
         free = Path("/proc/meminfo").read_text().split("MemAvailable:")[1]
         found.append(1024 * int(free.split()[0]))
-    with suppress(OSError, ValueError):
-        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for name in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            found.append(int((cgroups / name).read_text()))
     return float(min(found, default=16e9))

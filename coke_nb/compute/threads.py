@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['serial_blas', 'compiled', 'thread_count', 'in_threads', 'one_thread', 'by_tiles']
 
-# %% ../../nbs/api/compute/02_threads.ipynb #6dcffb6a
+# %% ../../nbs/api/compute/02_threads.ipynb #ad7ad378
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+import threadpoolctl
 from threadpoolctl import ThreadpoolController
 
 from .arrays import Floats, tiles
@@ -39,10 +40,18 @@ def compiled(sums: bool = False) -> Callable[[_Function], _Function]:
 
     return decorate
 
-# %% ../../nbs/api/compute/02_threads.ipynb #a2e39205
+# %% ../../nbs/api/compute/02_threads.ipynb #861c0167
 @cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+def _libraries() -> tuple[ThreadpoolController, ThreadpoolController, ThreadpoolController]:
+    """The BLAS libraries with a limit for the process, those with one for each thread, and none."""
+    blas = ThreadpoolController().select(user_api="blas")
+    is_recent = tuple(map(int, threadpoolctl.__version__.split(".")[:2])) >= (3, 8)
+    paths: dict[bool, list[str]] = {True: [], False: []}
+    for library in blas.info():
+        by_thread = library["internal_api"] == "mkl" or library.get("threading_layer") == "openmp"
+        paths[is_recent and by_thread].append(library["filepath"])
+    shared, by_thread, none = (blas.select(filepath=p) for p in (paths[False], paths[True], []))
+    return shared, by_thread, none
 
 
 class _BlasLimit:
@@ -57,22 +66,27 @@ class _BlasLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        shared, by_thread, none = _libraries()
         with self.lock:
             if self.users == 0:
-                self.limit = _libraries().limit(limits=1, user_api="blas")
+                with none.limit():
+                    self.limit = shared.limit(limits=1)
             self.users += 1
+        own = by_thread.limit(limits=1)
         try:
             yield
         finally:
+            own.restore_original_limits()
             with self.lock:
                 self.users -= 1
                 if self.users == 0:
-                    self.limit.restore_original_limits()
+                    with none.limit():
+                        self.limit.restore_original_limits()
 
 
 serial_blas = _BlasLimit()
 
-# %% ../../nbs/api/compute/02_threads.ipynb #1bb2bddf
+# %% ../../nbs/api/compute/02_threads.ipynb #486bd41a
 _local = threading.local()
 
 
@@ -86,9 +100,15 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
     workers = min(thread_count(), len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    share = partial(setattr, _local, "allowance", thread_count() // workers)
-    with serial_blas(), ThreadPoolExecutor(workers, initializer=share) as pool:
-        return list(pool.map(function, items))
+    allowance = thread_count() // workers
+
+    def limited(item: _Item) -> _Result:
+        _local.allowance = allowance
+        with serial_blas():
+            return function(item)
+
+    with serial_blas(), ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(limited, items))
 
 # %% ../../nbs/api/compute/02_threads.ipynb #81fac870
 @contextmanager

@@ -94,7 +94,7 @@ class Scaler:
     def source(self, source: Source) -> Source:
         return replace(source.map(self.scaled), d=int((self.columns < source.d).sum()))
 
-# %% ../../nbs/api/inference/02_scaling.ipynb #12033137
+# %% ../../nbs/api/inference/02_scaling.ipynb #7e0d1996
 def isolated_values(x: Floats) -> tuple[float, ...]:
     """The few extreme values of `x`, held by a minority of rows, that lie far from all others."""
     values, counts = np.unique(x, return_counts=True)
@@ -103,7 +103,7 @@ def isolated_values(x: Floats) -> tuple[float, ...]:
     for low, high in product(range(most + 1), repeat=2):
         rest = values[low : max(len(values) - high, 0)]
         outside = np.r_[:low, len(values) - high : len(values)]
-        if len(rest) < 2 or not len(found) < low + high or counts[outside].sum() > len(x) / 2:
+        if len(rest) < 2 or not len(found) < low + high or counts[outside].sum() >= len(x) / 2:
             continue
         gaps = np.maximum(rest[0] - values[outside], values[outside] - rest[-1])
         needed = np.where(counts[outside] > 1, *INFERENCE.isolation_gaps)

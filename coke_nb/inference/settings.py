@@ -8,7 +8,7 @@ __all__ = ['INFERENCE', 'InferenceSettings']
 # %% ../../nbs/api/inference/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/inference/01_settings.ipynb #350c0eee
+# %% ../../nbs/api/inference/01_settings.ipynb #e7de32c1
 @dataclass(frozen=True)
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
@@ -41,6 +41,43 @@ class InferenceSettings:
     support_ridge: float = 0.01
     # A target needs this many rows for each covariate to define a direction of shift.
     rows_for_direction: int = 10
+    # The window is wider by this many rows over the source's, so that small sources get more room.
+    support_small_source: float = 30.0
+    # A gap between the arms is put down to chance unless it is less likely than this.
+    support_chance: float = 0.001
+    # How many target rows are used to see where the target crowds.
+    support_target_rows: int = 2000
+    # A table with fewer rows than this is never a crowd.
+    crowd_rows: int = 30
+    # A window is crowded if its share of the target is this many times its share of an arm.
+    crowding: float = 20.0
+    # A crowded window needs up to this many rows of each arm.
+    handful: float = 20.0
+    # The cosines for each covariate in the propensity and the Riesz representer.
+    smooth_cosines: int = 3
+    # The most cosines for all covariates together.
+    most_smooth_cosines: int = 120
+    # In those and in the test, a covariate is clipped at this many standard deviations.
+    farthest: float = 5.0
+    # The prior variance of the propensity's coefficients.
+    propensity_variance: float = 1.0
+    # The ridge, in rows, on the Riesz representer's coefficients.
+    representer_ridge: float = 3.0
+    # The numbers of cosines in the curves that the test of heterogeneity tries.
+    tested_cosines: tuple[int, ...] = (3, 8)
+    # The most covariates that it tries in pairs.
+    most_paired: int = 8
+    # Each family's share of the significance level.
+    family_shares: tuple[tuple[str, float], ...] = (
+        ("lines", 0.5),
+        ("baseline", 0.07),
+        ("slope", 0.1),
+        ("curve", 0.13),
+        ("step", 0.08),
+        ("pair", 0.12),
+    )
+    # The draws of its bootstrap.
+    draws: int = 999
 
 
 INFERENCE = InferenceSettings()

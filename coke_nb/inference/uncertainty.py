@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['square_root', 'Uncertainty', 'fit_uncertainty']
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #d7f5d121
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #8e2e3d64
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,7 @@ def _refit(
     bread = design.bread(sums.gram, ridge)
     return bread @ design.vector(sums.score)[:, None], bread @ filling @ bread
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #6112594a
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #71ac516a
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Roots of covariances, and the correction that debiases averages, on the index's scale."""
@@ -48,6 +49,7 @@ class Uncertainty:
     missed: tuple[tuple[Nystrom, float], ...]
     correction: Parts
     average_root: Parts
+    degrees: float = math.inf  # of freedom, for a t quantile
 
     def standard_error(self, Z: Floats, slopes: Floats) -> Floats:
         """The standard error of the effect at each row, given both arms' slopes there."""
@@ -80,4 +82,4 @@ def fit_uncertainty(
     missed = tuple((basis, weight) for basis, weight in bases if isinstance(basis, Nystrom))
     correction, covariance = _refit(balancing, wide, sums, ridge)
     average_root = balancing.parts(square_root(covariance))
-    return Uncertainty(row_root, missed, balancing.parts(correction), average_root)
+    return Uncertainty(row_root, missed, balancing.parts(correction), average_root, sums.degrees)

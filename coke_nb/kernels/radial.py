@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['radial_gram', 'radial_dot', 'matern_gradient']
 
-# %% ../../nbs/api/kernels/02_radial.ipynb #f867c9e8
+# %% ../../nbs/api/kernels/02_radial.ipynb #6bd2a1b5
 import math
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
@@ -16,7 +17,7 @@ from numba.extending import intrinsic
 from ..compute.arrays import Floats
 from ..compute.threads import compiled
 
-# %% ../../nbs/api/kernels/02_radial.ipynb #b0e71090
+# %% ../../nbs/api/kernels/02_radial.ipynb #589350b1
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
@@ -27,7 +28,12 @@ def _bit_cast(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), generate
 
 
-_from_bits: Any = intrinsic(_bit_cast)
+def _interpreted_bit_cast(bits: Any) -> float:
+    return float(np.int64(bits).view(np.float64))
+
+
+_is_interpreted = getattr(numba.config, "DISABLE_JIT", False)
+_from_bits: Any = _interpreted_bit_cast if _is_interpreted else intrinsic(_bit_cast)
 
 
 @compiled()

@@ -31,7 +31,7 @@ def cosines(z: Floats, count: int) -> Floats:
             out[k, i] = 2 * out[1, i] * out[k - 1, i] - out[k - 2, i]
     return out[1:]
 
-# %% ../../nbs/api/kernels/04_shapes.ipynb #684e67cc
+# %% ../../nbs/api/kernels/04_shapes.ipynb #3b68e444
 def spectrum(count: int, knee: float, decay: float) -> tuple[float, ...]:
     """Amplitudes that are flat up to frequency `knee` and then fall as its power `-decay`."""
     amplitude = (1 + (np.arange(1, count + 1) / knee) ** 2) ** (-decay / 2)
@@ -49,6 +49,9 @@ class Curves(FiniteKernel):
     amplitudes: tuple[float, ...]
     centres: tuple[float, ...] = ()
     direction: tuple[float, ...] = ()
+
+    def __hash__(self) -> int:
+        return hash((self.columns, len(self.amplitudes), self.direction))  # quick, as keys must be
 
     def _waves(self, X: Floats) -> Floats:
         inputs = X[:, self.columns].T

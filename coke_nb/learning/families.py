@@ -17,13 +17,13 @@ from ..compute.arrays import Floats
 from ..inference.links import LINKS, Link
 from .settings import SETTINGS
 
-# %% ../../nbs/api/learning/03_families.ipynb #d4ccb885
+# %% ../../nbs/api/learning/03_families.ipynb #bf3e0b27
 @dataclass(frozen=True)
 class Family:
-    """A link, and the outcome's `kind` ("binary", "positive" or "real"), mean and its share above 0."""
+    """A link, and the outcome's kind, its mean and its share above zero."""
 
     link: Link
-    kind: str
+    kind: str  # "binary", "positive" or "real"
     average: float
     positive_share: float = 1.0
 
@@ -52,7 +52,7 @@ def residual_cap(residual: Floats) -> float:
     spread = float(np.sqrt(np.mean(np.minimum(size, large) ** 2)))
     return max(SETTINGS.cap_multiple * large, SETTINGS.cap_deviations * spread) or math.inf
 
-# %% ../../nbs/api/learning/03_families.ipynb #0092f01d
+# %% ../../nbs/api/learning/03_families.ipynb #27c1dcdb
 @dataclass(frozen=True)
 class Outcome:
     """The outcome is `origin + unit * y`, where y may follow any of the `families`."""
@@ -60,6 +60,13 @@ class Outcome:
     origin: float
     unit: float
     families: tuple[Family, ...]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range that a mean of this outcome must lie in."""
+        kind = self.families[0].kind
+        high = self.origin + self.unit if kind == "binary" else math.inf
+        return -math.inf if kind == "real" else self.origin, high
 
     def scaled(self, rows: SourceRows) -> SourceRows:
         return replace(rows, y=(rows.y - self.origin) / (self.unit or 1.0))

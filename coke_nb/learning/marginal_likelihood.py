@@ -82,7 +82,7 @@ def averaged(
     freedom = float((variance * s / (1 + variance * s)).sum())
     return variance, freedom, gain - log_total + float(np.logaddexp(0, log_odds))
 
-# %% ../../nbs/api/learning/04_marginal_likelihood.ipynb #e135b6b9
+# %% ../../nbs/api/learning/04_marginal_likelihood.ipynb #87339f12
 class Posterior:
     """A Gaussian model on `n` rows, given their `sums` and each component's `columns` in them.
 
@@ -143,21 +143,34 @@ class Posterior:
     def add(self, offered: Sequence[Component]) -> None:
         """Take the offered components that earn most of their cost."""
         new, places = self._layout(offered)
-        cross = self.sums[self.active][:, new] / self.noise
-        S = self.sums[new][:, new] / self.noise - cross.T @ self.covariance @ cross
+        cross = self.sums[self.active].take(new, axis=1) / self.noise
+        regression = self.covariance @ cross
         q = self.sums[-1, new] / self.noise - cross.T @ self.mean
-        first_gains = np.array([best_gain(S[span, span], q[span], self.grid)[0] for span in places])
         costs = np.array([component.price for component in offered])
-        for k in np.argsort(np.round(costs - first_gains, 6), kind="stable"):
-            span = places[k]
-            entry_cost = SETTINGS.entry_share * costs[k]
-            if first_gains[k] <= entry_cost:
-                continue
+        first_gains = np.empty(len(offered))
+        for k, span in enumerate(places):
+            own = self.sums[new[span, None], new[span]] / self.noise
+            first_gains[k], _ = best_gain(
+                own - cross[:, span].T @ regression[:, span], q[span], self.grid
+            )
+        order = np.argsort(np.round(costs - first_gains, 6), kind="stable")
+        hopeful = [k for k in order if first_gains[k] > SETTINGS.entry_share * costs[k]]
+        if not hopeful:
+            return
+        kept = np.concatenate([np.arange(places[k].start, places[k].stop) for k in hopeful])
+        S = (
+            self.sums[new[kept, None], new[kept]] / self.noise
+            - cross[:, kept].T @ regression[:, kept]
+        )
+        q = q[kept]
+        for k, span in zip(hopeful, spans(len(new[places[k]]) for k in hopeful), strict=True):
             gain, variance = best_gain(S[span, span], q[span], self.grid)
-            if gain > entry_cost:
-                update = np.linalg.solve(S[span, span] + np.eye(len(q[span])) / variance, S[span])
-                S = S - S[:, span] @ update
-                q = q - q[span] @ update
+            if gain > SETTINGS.entry_share * costs[k]:
+                later = slice(span.stop, None)
+                shifted = S[span, span] + np.eye(len(q[span])) / variance
+                update = np.linalg.solve(shifted, S[span, later])
+                S[later, later] -= S[later, span] @ update
+                q[later] -= q[span] @ update
                 self.variances[offered[k]] = variance
         self._solve()
 

@@ -8,7 +8,7 @@ __all__ = ['SETTINGS', 'Settings', 'Ingredients']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #1da11a5b
+# %% ../../nbs/api/learning/01_settings.ipynb #1ee48db5
 @dataclass(frozen=True)
 class Settings:
     """The default's statistical constants. The line above each says what it controls."""
@@ -70,7 +70,7 @@ class Settings:
     # The scale of the Student t prior, with 3 degrees of freedom, on the log of that size.
     prior_spread: float = 0.8
     # A component's prior log odds of being present are this, less its cost: for each part.
-    inclusion_bonuses: tuple[float, float] = (1.0, 1.0)
+    inclusion_bonuses: tuple[float, float] = (1.0, 0.0)
     # How many single slopes are averaged over, besides the components that the search kept.
     slopes_averaged: int = 4
     # An averaged component with fewer degrees of freedom than this is dropped.
@@ -164,14 +164,18 @@ class Settings:
     # The iterations of the noise model.
     noise_steps: int = 8
 
+    # The largest correlation between rows of one cluster.
+    largest_correlation: float = 0.95
+
     # Added to each candidate model's log marginal likelihood, to offset how much it searched.
     model_bonuses: tuple[tuple[str, float], ...] = (
-        ("constant", 0.0),
-        ("linear", 0.0),
-        ("additive", -1.0),
-        ("Matérn", 0.0),
-        ("Matérn and more", -1.0),
-        ("rules", -1.0),
+        ("constant", 0.5),
+        ("linear", 0.5),
+        ("additive", 0.5),
+        ("curves", -1.0),
+        ("index", -1.0),
+        ("Matérn and more", -2.0),
+        ("rules", -2.0),
     )
     # A model that falls short by Δ has the prior weight (1 + Δ / this) ** -weight_power.
     weight_scale: float = 4.0
@@ -181,8 +185,10 @@ class Settings:
     largest_log_odds: float = 4.0
     # The share of rows at each end of the prognostic function in which it is not quite additive.
     additive_trim: float = 0.02
+    # It is dropped if its effect on the index passes this, which means that means are near a limit.
+    largest_additive: float = 0.5
     # A model with less than this share of the best one's weight is left out.
-    least_weight: float = 0.003
+    least_weight: float = 0.01
     # The multiples of the learned ridge at which the RA learner is run.
     ridge_multiples: tuple[float, ...] = (1 / 4, 1, 4)
     # The prior weight of each multiple.

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['Dictionary', 'NystromSolver']
 
-# %% ../../nbs/api/ridge/06_nystrom.ipynb #f7138de3
+# %% ../../nbs/api/ridge/06_nystrom.ipynb #a01efb2a
+import operator
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _cell_sums(dictionary: Dictionary, cells: int, tile: RidgeRows) -> Floats:
         np.matmul(design.T, design, out=sums[cell])
     return sums
 
-# %% ../../nbs/api/ridge/06_nystrom.ipynb #2d2d74a7
+# %% ../../nbs/api/ridge/06_nystrom.ipynb #bfcde8e7
 class NystromSolver:
     """Solves ridge problems in a dictionary's features, after one pass over `rows`."""
 
@@ -101,13 +102,20 @@ class NystromSolver:
         columns = np.concatenate([columns for columns, _ in selected])
         A = np.zeros((len(columns), len(columns)))
         b = np.zeros(len(columns))
+        alike: dict[int, list[int]] = {}  # cells that play the same role are taken together
         for number, cell in cells.items():
+            alike.setdefault(id(cell), []).append(number)
+        for numbers in alike.values():
+            cell = cells[numbers[0]]
             scale = np.concatenate(
                 [f * u for (_, f), u in zip(selected, cell.loadings, strict=True)]
             )
-            sums = self.sums[number][columns]
+            sums = reduce(operator.iadd, (self.sums[number][columns] for number in numbers))
             response = np.append(self.dictionary.coefficients(cell.offset), cell.sign)
-            A += np.outer(cell.weight * scale, scale) * sums[:, columns]
+            products = sums.take(columns, axis=1)
+            products *= scale
+            products *= cell.weight * scale[:, None]
+            A += products
             b += cell.weight * scale * (sums @ response)
         return A, b
 

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['Records', 'run']
 
-# %% ../../nbs/api/studies/01_runner.ipynb #4a8a0a18
+# %% ../../nbs/api/studies/01_runner.ipynb #d1ddbcf4
 import hashlib
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from typing import Any
 import joblib
 import pandas as pd
 
+from ..compute.arrays import tiles
 from ..compute.threads import one_thread
 from ..estimators.coke import progress_bar
 
@@ -74,7 +75,19 @@ def _append(checkpoint: Path, line: str) -> None:
         file.flush()
         os.fsync(file.fileno())
 
-# %% ../../nbs/api/studies/01_runner.ipynb #414e7c97
+# %% ../../nbs/api/studies/01_runner.ipynb #79371940
+def _results(calls: Sequence[Any], n_jobs: int | None) -> Iterator[str]:
+    """The calls' results as they finish, or in small batches on a backend that cannot stream."""
+    try:
+        workers = joblib.Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
+    except ValueError:
+        with joblib.Parallel(n_jobs, batch_size=1) as workers:
+            for batch in tiles(len(calls), 4 * joblib.effective_n_jobs(n_jobs)):
+                yield from workers(calls[batch])
+    else:
+        yield from workers(calls)
+
+
 def run(
     task: Callable[..., Any],
     cells: Sequence[Mapping[str, Any]],
@@ -117,9 +130,8 @@ def run(
     calls = [
         joblib.delayed(_repeat)(task, *job, key) for key, job in waiting.items() if key not in done
     ]
-    workers = joblib.Parallel(n_jobs, batch_size=1, return_as="generator_unordered")
     with progress_bar(len(waiting), name, progress, initial=len(waiting) - len(calls)) as bar:
-        for line in workers(calls):
+        for line in _results(calls, n_jobs):
             if path:
                 _append(path, line)
             entry = json.loads(line)

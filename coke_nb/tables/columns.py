@@ -47,7 +47,7 @@ def label(value: Any) -> str | None:
     text = fold(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
     return None if value is None or text in _MISSING else text
 
-# %% ../../nbs/api/tables/02_columns.ipynb #7842d3ac
+# %% ../../nbs/api/tables/02_columns.ipynb #55b51ac5
 MOST_LEVELS = 100
 
 
@@ -63,7 +63,13 @@ class Reading:
 
 
 def _days(dates: Any) -> Floats:
-    index = pd.DatetimeIndex(pd.to_datetime(dates, utc=True, format="ISO8601")).tz_localize(None)
+    try:
+        index = pd.DatetimeIndex(pd.to_datetime(dates, utc=True, format="ISO8601"))
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 reads text in nanoseconds, up to the year 2262
+        stamps = [pd.Timestamp(date) for date in dates]
+        plain = [stamp.tz_convert(None) if stamp.tzinfo else stamp for stamp in stamps]
+        index = pd.DatetimeIndex(np.array([s.to_datetime64() for s in plain], "datetime64[ms]"))
+    index = index.tz_localize(None)
     return np.asarray((index.to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D"))
 
 
@@ -138,7 +144,19 @@ def read(column: pd.Series, where: str, trust_categorical: bool = True) -> Readi
         )
     return Reading("empty", reading.values) if np.isnan(reading.values).all() else reading
 
-# %% ../../nbs/api/tables/02_columns.ipynb #b6b0bdf4
+# %% ../../nbs/api/tables/02_columns.ipynb #9d7dc5e2
+_FEW_CODES = 12
+
+
+def _holds_quantities(dtype: pd.CategoricalDtype) -> bool:
+    """Whether a categorical's levels look like amounts, and not like codes for labels."""
+    amounts = [v for v in dtype.categories if isinstance(v, numbers.Real)]
+    if len(amounts) < max(3, len(dtype.categories) / 2):
+        return False
+    only_codes = dtype.categories.dtype.kind in "iu" or len(amounts) <= _FEW_CODES
+    return bool(dtype.ordered) or not only_codes or any(float(v) % 1 for v in amounts)
+
+
 @dataclass(frozen=True)
 class Profile:
     """Additive facts about a column: `facts` counts rows by kind, and `levels` by label."""
@@ -161,7 +179,9 @@ class Profile:
         values = reading.values[~np.isnan(reading.values)]
         present = len(values) + levels.total()
         facts = Counter({reading.kind: present, "missing": len(column) - present})
-        facts["declared"] = isinstance(column.dtype, pd.CategoricalDtype)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            facts["declared"] = 1
+            facts["quantities"] = int(_holds_quantities(column.dtype))
         facts["from text"] = reading.from_text
         facts["fractions"] = int((values % 1 != 0).sum())
         span = values.min(initial=math.inf), values.max(initial=-math.inf)
@@ -179,7 +199,7 @@ class Profile:
             self.facts + other.facts, levels, self.total + other.total, *span, self.order
         )
 
-# %% ../../nbs/api/tables/02_columns.ipynb #94505e43
+# %% ../../nbs/api/tables/02_columns.ipynb #b19f041f
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_LIKE = re.compile(
     rf"(\d{{1,2}}[-/.] ?\d{{1,2}}[-/.] ?(\d\d|\d{{4}})|\d{{4}}[-/.]\d{{1,2}}[-/.]\d{{1,2}}"
@@ -226,11 +246,23 @@ def check_levels(profile: Profile, where: str) -> str | None:
             f"{where} cannot be read safely: it has {hidden}. If these are labels, say so with "
             '.astype("category").'
         )
+    convert = 'Convert it with pandas.to_numeric(column.astype(object), errors="coerce")'
+    if profile.facts["quantities"] and len(levels) > MOST_LEVELS:
+        raise ValueError(
+            f"{where} holds numbers but is typed as categorical, and a category can have at most "
+            f"{MOST_LEVELS} levels; found at least {len(levels)}. {convert}."
+        )
     if len(levels) > MOST_LEVELS or len(levels) > max(20, levels.total() / 2):
         raise ValueError(
             f"{where} has at least {len(levels)} different labels, such as {list(levels)[:3]}, so "
             f"it may be an identifier. A category can have at most {MOST_LEVELS} levels, with two "
             "rows a level on average. Drop the column, or group its levels."
+        )
+    if profile.facts["quantities"]:
+        return (
+            f"{where} holds numbers but is typed as categorical, as read_stata leaves a column "
+            f"with a value label. It is used as labels, without their order. {convert}, or "
+            "rename its categories to text if they are labels."
         )
     if hidden and _kind_of(list(levels)) == "category":
         return f"{where} is typed as categorical and is used that way, but it has {hidden}."

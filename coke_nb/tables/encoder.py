@@ -136,7 +136,7 @@ def learn_column(name: str, profile: Profile, argument: str, notes: list[str]) -
     mean = min(max(profile.total / rows, profile.low), profile.high)
     return Column(name, kind, (), (float(mean),), has_missing)
 
-# %% ../../nbs/api/tables/03_encoder.ipynb #616f96cb
+# %% ../../nbs/api/tables/03_encoder.ipynb #6ebf8529
 @dataclass(frozen=True)
 class Encoder:
     """The encodings of a table's columns. Unless it is `named`, they are matched by position."""
@@ -219,7 +219,7 @@ class Encoder:
         table = pd.DataFrame(codes[:, : len(self.columns)], columns=self.names)
         for column, x in zip(self.columns, codes.T, strict=False):
             if column.kind == "date":
-                table[column.name] = pd.to_datetime(np.round(x * 86_400_000), unit="ms")
+                table[column.name] = np.round(x * 86_400_000).astype("datetime64[ms]")
             elif column.kind == "category":
                 places = np.where(x == UNSEEN, len(column.levels), np.nan_to_num(x, nan=-1))
                 labels = pd.Index(column.levels)
