@@ -22,7 +22,7 @@ NULLS = ("confounding", "unequal noise", "clusters")
 EFFECTS: dict[str, Surface] = {
     "linear": lambda x: 0.15 * (x[:, 0] - x[:, 1] + x[:, 2]),
     "wavy": lambda x: 0.5 * np.cos(2.5 * x[:, 0]),
-    "subgroup": lambda x: 0.9 * ((x[:, 0] > 0.3) & (x[:, 1] < -0.2)),
+    "subgroup": lambda x: np.where((x[:, 0] > 0.3) & (x[:, 1] < -0.2), 0.9, 0.0),
 }
 
 
@@ -98,7 +98,7 @@ def beside_doubleml(seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     X = covariates(3000, rng)
-    T = (rng.random(3000) < expit(0.5 * X["x1"] - 0.3 * X["x2"] - 0.4)).to_numpy(np.float64)
+    T = rng.binomial(1, expit(0.5 * X["x1"] - 0.3 * X["x2"] - 0.4)).astype(np.float64)
     Y = untreated(X, rng) + T * (0.5 + 0.3 * X["x1"].to_numpy())
     ours = COKE(progress=False).fit(Y, T, X=X).sensitivity()
     data = DoubleMLData.from_arrays(X.to_numpy(), Y, T)

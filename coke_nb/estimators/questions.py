@@ -56,7 +56,7 @@ def _columns_of(fitted: Fitted) -> list[Ints]:
     columns = fitted.estimate.scaler.columns
     return [np.flatnonzero(np.isin(columns, group)) for group in fitted.schema.x.groups()]
 
-# %% ../../nbs/api/estimators/06_questions.ipynb #76f19767
+# %% ../../nbs/api/estimators/06_questions.ipynb #0d522553
 @dataclass(frozen=True, repr=False)
 class HeterogeneityTest:
     """The result of testing whether the effect is the same for everyone in the target.
@@ -64,7 +64,7 @@ class HeterogeneityTest:
     Attributes
     ----------
     statistic : float
-        How surprising the most striking shape is; about minus the log of its adjusted p-value.
+        The log of the mean, over the shapes that were tried, of one over each one's p-value.
     pvalue : float
         From a wild bootstrap over all the shapes that were tried. It is never below 0.001.
     covariates : dict
@@ -112,7 +112,7 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
         shapes, scores, information, rows.cluster, fitted.seed
     )
     covariates = {
-        name: min((columns[j] for j in group), default=1.0)
+        name: min((columns.get(j, 1.0) for j in group), default=1.0)
         for name, group in zip(fitted.schema.x.names, groups, strict=True)
     }
     return HeterogeneityTest(statistic, pvalue, covariates, len(rows))

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['smooth_features', 'null_scores', 'Shapes', 'catalogue', 'bootstrap_test']
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #c8d9e94b
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #62c6d9ea
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
 
 import numpy as np
 from scipy import stats
-from scipy.special import log_ndtr
+from scipy.special import ndtr
 
 from ..causal.populations import NO_CLUSTER, SourceRows
 from ..compute.arrays import Floats, Ints, spans
@@ -46,7 +47,7 @@ def null_scores(
     scores = precision * centred * (residual + centred * effect)
     return scores - information * scores.sum() / information.sum(), information
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #55121535
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #76c54b5c
 @dataclass(frozen=True, eq=False)
 class Shapes:
     """The features of one family's shapes. Each shape takes `size` of them in a row."""
@@ -65,31 +66,40 @@ def _steps(z: Floats, parts: int) -> Floats:
 def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Shapes]:
     """The shapes to test. Only the columns in `paired` are tried in pairs."""
     Z = Z.clip(-INFERENCE.farthest, INFERENCE.farthest)
+    for_step, for_box = INFERENCE.tested_parts
     yield Shapes("lines", Z, Z.shape[1])
     yield Shapes("baseline", baseline[:, None])
     for j, z in enumerate(Z.T):
         yield Shapes("slope", z[:, None], columns=(j,))
         if len(np.unique(z)) > 2:
-            yield Shapes("step", _steps(z, 10), columns=(j,))
+            yield Shapes("step", _steps(z, for_step), columns=(j,))
             angle = np.pi * (stats.rankdata(z) - 0.5) / len(z)
             for count in INFERENCE.tested_cosines:
                 yield Shapes("curve", np.cos(np.outer(angle, range(1, count + 1))), count, (j,))
-    sides = {j: np.hstack([above := _steps(Z[:, j], 3), 1 - above]) for j in paired}
+    above = {j: _steps(Z[:, j], for_box) for j in paired}
+    sides = {j: np.hstack([steps, 1 - steps]) for j, steps in above.items()}
     centred = Z - Z.mean(axis=0)
     for j, k in combinations(paired, 2):
-        yield Shapes("pair", (centred[:, j] * centred[:, k])[:, None], columns=(j, k))
-        yield Shapes("pair", (sides[j][:, :, None] * sides[k][:, None]).reshape(len(Z), -1))
+        yield Shapes("product", (centred[:, j] * centred[:, k])[:, None], columns=(j, k))
+        yield Shapes("box", (sides[j][:, :, None] * sides[k][:, None]).reshape(len(Z), -1))
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #893b5de5
-def _surprise(draws: Floats) -> Floats:
-    """Minus the log tail probability of each draw. The first is the data, and the rest are null."""
-    mean = draws[1:].mean()
-    variance = draws[1:].var()
-    if not variance > 1e-12 * mean**2:
-        return np.zeros(len(draws))
-    shape = mean**2 / variance
-    z = (np.cbrt(draws / mean) - 1 + 1 / (9 * shape)) * np.sqrt(9 * shape)  # Wilson and Hilferty
-    return np.asarray(-log_ndtr(-z))
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #21710483
+def _evidence(terms: Floats, squares: Floats, size: int) -> Floats:
+    """One over the tail probability of each draw, averaged over one entry's shapes.
+
+    `squares` has the squared sums of `terms`: first for the data, and then for each draw.
+    """
+    variances = np.maximum(np.square(terms).sum(axis=0), 1e-300)
+    if size == 1:
+        z = np.minimum(np.sqrt(squares / variances), _LARGEST_Z)
+        return np.asarray(np.mean(0.5 / ndtr(-z), axis=1))
+    draws = squares.sum(axis=1) / variances.sum()
+    spread = max(float(draws[1:].var()), 1e-12) / 9
+    z = (np.cbrt(draws) - 1 + spread) / math.sqrt(spread)  # Wilson and Hilferty's gamma tail
+    return np.asarray(1 / ndtr(-np.minimum(z, _LARGEST_Z)))
+
+
+_LARGEST_Z = 30.0
 
 
 def _p_value(draws: Floats, observed: float) -> float:
@@ -118,9 +128,11 @@ def bootstrap_test(
     )
     signs = (2 * random - 1).astype(np.float32)
     signs[0] = 1
+    if not scores.any():
+        return 0.0, 1.0, {}
     scores = scores / max(float(np.abs(scores).max()), 1e-300)
-    families: dict[str, Floats] = {}
-    columns: dict[int, Floats] = {}
+    families: dict[str, list[Floats]] = {}
+    columns: dict[int, list[Floats]] = {}
     remaining = iter(shapes)
     while batch := list(islice(remaining, 32)):  # one matrix product serves many shapes
         features = [_standardised(shape, information / information.mean()) for shape in batch]
@@ -128,26 +140,17 @@ def bootstrap_test(
         terms = group_totals(cluster, terms)[1] if clustered else terms
         squares = np.square(signs @ terms.astype(np.float32), dtype=np.float64)
         for shape, span in zip(batch, spans(f.shape[1] for f in features), strict=True):
-            draws = squares[:, span].sum(axis=1)
-            if shape.size == 1:
-                scale = np.maximum(np.square(terms[:, span]).sum(axis=0), 1e-300)
-                surprise = -np.log(2) - log_ndtr(
-                    -np.sqrt((squares[:, span] / scale).max(axis=1, initial=0))
-                )
-            else:
-                surprise = _surprise(draws)
-            families[shape.family] = np.maximum(families.get(shape.family, 0.0), surprise)
-            for j in shape.columns:
-                columns[j] = np.maximum(columns.get(j, 0.0), surprise)
+            if span.stop > span.start:
+                evidence = _evidence(terms[:, span], squares[:, span], shape.size)
+                families.setdefault(shape.family, []).append(evidence)
+                for j in shape.columns:
+                    columns.setdefault(j, []).append(evidence)
+    if not columns:
+        return 0.0, 1.0, {}
     shares = dict(INFERENCE.family_shares)
-    overall = np.max(
-        [_calibrated(s) + np.log(shares[name]) for name, s in families.items()], axis=0
-    )
-    any_column = np.max(list(columns.values()), axis=0)
-    adjusted = {j: _p_value(any_column, draws[0]) for j, draws in columns.items()}
-    return float(overall[0]), _p_value(overall, overall[0]), adjusted
-
-
-def _calibrated(largest: Floats) -> Floats:
-    """The surprise of a family's largest surprise, whose tail is exponential beyond some offset."""
-    return np.asarray(largest - np.quantile(largest[1:], 0.95) - np.log(0.05))
+    means = [np.mean(found, axis=0) for found in families.values()]
+    overall = np.average(means, axis=0, weights=[shares[family] for family in families])
+    by_column = {j: np.mean(found, axis=0) for j, found in columns.items()}
+    any_column = np.max(list(by_column.values()), axis=0)
+    adjusted = {j: _p_value(any_column, found[0]) for j, found in by_column.items()}
+    return math.log(overall[0]), _p_value(overall, overall[0]), adjusted

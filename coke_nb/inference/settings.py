@@ -8,7 +8,7 @@ __all__ = ['INFERENCE', 'InferenceSettings']
 # %% ../../nbs/api/inference/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/inference/01_settings.ipynb #e7de32c1
+# %% ../../nbs/api/inference/01_settings.ipynb #9a8729e6
 @dataclass(frozen=True)
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
@@ -67,14 +67,17 @@ class InferenceSettings:
     tested_cosines: tuple[int, ...] = (3, 8)
     # The most covariates that it tries in pairs.
     most_paired: int = 8
-    # Each family's share of the significance level.
+    # Into how many equal parts it cuts a covariate: for a step, and for a side of a box.
+    tested_parts: tuple[int, int] = (10, 4)
+    # Each family's share of the prior weight.
     family_shares: tuple[tuple[str, float], ...] = (
         ("lines", 0.5),
-        ("baseline", 0.07),
-        ("slope", 0.1),
-        ("curve", 0.13),
-        ("step", 0.08),
-        ("pair", 0.12),
+        ("baseline", 0.05),
+        ("slope", 0.05),
+        ("curve", 0.12),
+        ("step", 0.05),
+        ("product", 0.05),
+        ("box", 0.18),
     )
     # The draws of its bootstrap.
     draws: int = 999

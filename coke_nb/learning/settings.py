@@ -8,7 +8,7 @@ __all__ = ['SETTINGS', 'Settings', 'Ingredients']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #1ee48db5
+# %% ../../nbs/api/learning/01_settings.ipynb #4bf32b13
 @dataclass(frozen=True)
 class Settings:
     """The default's statistical constants. The line above each says what it controls."""
@@ -201,7 +201,7 @@ class Settings:
     # The length scale of the Matérn kernel in all covariates, over the root of d.
     broad_length_scale: float = 1.5
     # Variances that are relative to the noise take it to be at most this.
-    largest_noise: float = 6.0
+    largest_noise: float = 3.0
     # The variance, relative to the noise, that the wide kernels add in every covariate.
     wide_variance: float = 0.04
     # The balancing kernels are this many times the wide ones.
