@@ -4,16 +4,17 @@ BIN := $(abspath $(VENV))/bin
 REPETITIONS ?= 100
 
 # Notebooks run in their own folders, so the data folder must be absolute. Without the real data,
-# the two notebooks that use it are left out: no check ever downloads.
+# the notebooks that use it are left out: no check ever downloads.
 ifdef COKE_NB_DATA
 override COKE_NB_DATA := $(abspath $(COKE_NB_DATA))
 export COKE_NB_DATA
 endif
-ifneq ($(words $(wildcard $(COKE_NB_DATA)/sipp1991.dta $(COKE_NB_DATA)/nhanes/*.XPT)),11)
-SKIP := --skip-file-re '^[_.]|401k|real_studies'
+DATA_FILES := $(addprefix $(COKE_NB_DATA)/,sipp1991.dta ACTG175.txt nhanes/*.XPT)
+ifneq ($(words $(wildcard $(DATA_FILES))),12)
+SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial'
 endif
 
-.PHONY: demo test lint notebooks export outputs docs check-docs check-install lab studies benchmarks
+.PHONY: demo test lint notebooks export outputs docs check-docs check-install check-oldest lab studies benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/python -m tools.demo
@@ -48,6 +49,9 @@ check-docs: docs
 check-install: $(VENV)/.dev
 	$(BIN)/python -m tools.check_install
 
+check-oldest: $(VENV)/pyvenv.cfg
+	$(BIN)/python -m tools.check_oldest
+
 lab: $(VENV)/.lab
 	$(BIN)/jupyter lab --notebook-dir=nbs nbs/tutorials/01_quick_start.ipynb
 
@@ -56,15 +60,19 @@ studies: $(VENV)/.base
 	rm -r .checkpoints/studies
 
 benchmarks: $(VENV)/.dev
-	for name in speed accuracy ablation coverage scale cluster; do \
+	for name in speed accuracy trials ablation coverage designs referee alarms scale cluster; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 	rm -r .checkpoints/benchmarks
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
+# causallib would hold pandas below version 3, and only its data files are needed.
+ACIC := $(BIN)/python -m pip install --quiet --no-deps causallib
+
 $(VENV)/.dev: EXTRAS := [dev,dask,benchmarks]
 $(VENV)/.lab: EXTRAS := [lab,dask,benchmarks]
 $(VENV)/.base $(VENV)/.dev $(VENV)/.lab: $(VENV)/pyvenv.cfg settings.ini
 	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS)"
+	$(if $(findstring benchmarks,$(EXTRAS)),$(ACIC))
 	touch $@

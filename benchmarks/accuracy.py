@@ -1,12 +1,13 @@
 """Target MSE on the suite, beside the best of four EconML learners on each problem."""
 
+import argparse
 import warnings
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from benchmarks.common import CHECKPOINTS, fitted, report, target_mse
+from benchmarks.common import CHECKPOINTS, ROOT, fitted, report, target_mse
 from benchmarks.peers import PEERS, fit_peer
 from benchmarks.problems import PROBLEMS
 from coke_nb import COKE
@@ -33,8 +34,12 @@ def errors(methods: tuple[str, ...], checkpoint: str) -> pd.DataFrame:
     return runs.pivot_table("mse", "problem", "method", sort=False)
 
 
-def suite() -> pd.DataFrame:
-    table = errors(("COKE()",), "accuracy.jsonl").join(errors(PEERS, "peers.jsonl"))
+def suite(keep_peers: bool) -> pd.DataFrame:
+    if keep_peers:
+        peers = pd.read_csv(ROOT / "benchmarks/results/accuracy.csv", index_col=0)[list(PEERS)]
+    else:
+        peers = errors(PEERS, "peers.jsonl")
+    table = errors(("COKE()",), "accuracy.jsonl").join(peers)
     table["ratio to best peer"] = ratio = table["COKE()"] / table[list(PEERS)].min(axis=1)
     simulated = ratio[~ratio.index.str.startswith("ACIC")]
     for label, ratios in {"geometric mean": ratio, "the same, without ACIC": simulated}.items():
@@ -44,6 +49,7 @@ def suite() -> pd.DataFrame:
 
 def stability() -> pd.DataFrame:
     """How much ten seeds disagree on the 401(k) data."""
+    warnings.simplefilter("ignore")
     study = fetch_401k(paper_scaling=True)
     rows = {}
     for name, base in {"COKE()": COKE(), "COKE.paper()": COKE.paper()}.items():
@@ -55,5 +61,7 @@ def stability() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    report("accuracy", suite())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep-peers", action="store_true", help="reuse the peers' stored errors")
+    report("accuracy", suite(parser.parse_args().keep_peers))
     report("stability", stability())

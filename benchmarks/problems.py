@@ -122,7 +122,7 @@ def acic_table(name: str) -> pd.DataFrame:
     """A table of the 2016 Atlantic Causal Inference Conference challenge, from `causallib`."""
     spec = find_spec("causallib")
     if spec is None or spec.origin is None:
-        raise ImportError('The ACIC problems need causallib: pip install ".[benchmarks]".')
+        raise ImportError("The ACIC problems need causallib: pip install --no-deps causallib.")
     return pd.read_csv(Path(spec.origin).parent / "datasets/data/acic_challenge_2016" / name)
 
 

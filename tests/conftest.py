@@ -24,6 +24,11 @@ def data_home():
 
 
 @pytest.fixture(scope="session")
+def trials(data_home):
+    return folder_or_skip(data_home / "trials", "nsw.csv.gz", "The trials' files")
+
+
+@pytest.fixture(scope="session")
 def reference():
     """The source, the target, and what the paper's authors' own code predicts from them."""
     data = os.environ.get("COKE_NB_DATA")

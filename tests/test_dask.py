@@ -15,6 +15,7 @@ import coke_nb
 from benchmarks.cluster import kill_a_busy_worker
 from coke_nb import COKE, DataWarning, DRLearner
 from coke_nb.compute.rows import Partitions, Rows
+from coke_nb.compute.threads import thread_count
 from coke_nb.studies import run, theory
 from tests.conftest import COVARIATES, fit_table, people
 
@@ -62,6 +63,37 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
     np.testing.assert_allclose(upper, local.effect_interval(tables[0])[1], atol=1e-6)
     spread.save(tmp_path / "model")
     assert coke_nb.load(tmp_path / "model").summary() == spread.summary()
+
+
+def test_links_weights_and_clusters_that_span_partitions(client, tables):
+    def model_of(table):
+        table = table.assign(y=table.y > 2)
+        design = {"clusters": table["joined"], "sample_weight": table["income"]}
+        return fit_table(table, COKE(link="logit"), ["age", "sex"], **design)
+
+    local, spread = map(model_of, tables)
+    np.testing.assert_allclose(spread.contrasts(), local.contrasts(), atol=1e-6)
+    np.testing.assert_allclose(
+        spread.outcomes(tables[1]).compute(), local.outcomes(tables[0]), atol=1e-6
+    )
+
+
+def test_a_merged_table_is_never_mispaired_in_silence(client, model):
+    rows = people(1200).assign(id=np.random.default_rng(0).permutation(1200))
+    other = pd.DataFrame({"id": range(1200), "z": 0.0})
+    merged = dd.from_pandas(rows, 6).merge(dd.from_pandas(other, 6), on="id")
+    right = pd.Series(model.effect(rows), rows.id)
+    found = model.with_effects(merged, alpha=0.05)[["id", "effect", "upper"]].compute()
+    np.testing.assert_allclose(found.effect, right[found.id])
+    assert (found.upper > found.effect).all()
+    with pytest.warns(DataWarning, match="with_effects"):
+        model.effect(merged)
+    first, second = (fit_table(merged, COKE.paper(), ["age", "sex"]).ate() for _ in range(2))
+    assert first == pytest.approx(second, abs=1e-9)
+
+
+def test_a_task_starts_no_threads(client):
+    assert Partitions([0], lazy=True).map(lambda _: thread_count()).collect() == [1]
 
 
 def test_the_published_method_on_dask(client, tables):

@@ -1,5 +1,6 @@
 """The loaders. Downloads are tried only against a server on this machine."""
 
+import contextlib
 import functools
 import hashlib
 import threading
@@ -9,15 +10,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coke_nb.data import fetch_401k, fetch_nhanes, real
+from coke_nb.data import fetch_401k, fetch_actg175, fetch_nhanes, real
 
 
 @pytest.fixture
 def serve():
     servers = []
 
-    def start(folder):
-        handler = functools.partial(SimpleHTTPRequestHandler, directory=folder)
+    def start(folder, kind=SimpleHTTPRequestHandler):
+        handler = functools.partial(kind, directory=folder)
         servers.append(ThreadingHTTPServer(("127.0.0.1", 0), handler))
         threading.Thread(target=servers[-1].serve_forever, args=(0.01,), daemon=True).start()
         return f"http://127.0.0.1:{servers[-1].server_port}"
@@ -80,3 +81,44 @@ def test_nhanes_is_downloaded_and_built(data_home, tmp_path, serve, monkeypatch)
     (tmp_path / "nhanes" / "BMX_B.XPT").write_text("<html>" * 100)
     with pytest.raises(OSError, match=r"BMX_B\.XPT is not the expected file"):
         fetch_nhanes(data_home=tmp_path)
+
+
+@pytest.mark.parametrize("cut", [0.5, 0.999, "at a card", "after the header"])
+def test_a_truncated_nhanes_file_is_refused(data_home, tmp_path, cut):
+    (tmp_path / "nhanes").mkdir()
+    for path in (data_home / "nhanes").iterdir():
+        if path.name != "SMQ_B.XPT":
+            (tmp_path / "nhanes" / path.name).symlink_to(path.resolve())
+    whole = (data_home / "nhanes" / "SMQ_B.XPT").read_bytes()
+    ends = {
+        "at a card": len(whole) // 160 * 80,
+        "after the header": whole.index(b"OBS     HEADER") + 60,
+    }
+    (tmp_path / "nhanes" / "SMQ_B.XPT").write_bytes(whole[: ends.get(cut) or int(cut * len(whole))])
+    with pytest.raises(OSError, match=r"SMQ_B\.XPT is not the expected file.*truncated"):
+        fetch_nhanes(data_home=tmp_path, download=False)
+
+
+@pytest.mark.parametrize(("status", "requests"), [(503, 3), (403, 1)])
+def test_only_a_passing_error_is_retried(
+    served_401k, serve, monkeypatch, tmp_path, status, requests
+):
+    seen = []
+
+    class Failing(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            seen.append(self.path)
+            return self.send_error(status) if len(seen) < 3 else super().do_GET()
+
+    monkeypatch.setattr(real, "RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr(real, "SIPP_URL", f"{serve(served_401k.parent, Failing)}/sipp1991.dta")
+    with contextlib.suppress(OSError):
+        fetch_401k(data_home=tmp_path / "cache")
+    assert len(seen) == requests
+    assert (tmp_path / "cache" / "sipp1991.dta").exists() == (status == 503)
+
+
+def test_actg175(data_home):
+    table = fetch_actg175(data_home=data_home, download=False)
+    assert table.arm.value_counts().sort_index().tolist() == [561, 532, 522, 524]
+    assert table.event.sum() == 521 and table.notna().all(axis=None)

@@ -14,10 +14,11 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import coke_nb
 from coke_nb import COKE, ACWLearner, DRLearner, RLearner, SeparateRegression, kernels, plots
+from coke_nb.compute.threads import serial_blas
 from coke_nb.data import simulate
 from tests.conftest import ROOT, fit
 
@@ -34,7 +35,7 @@ def python(code, **options):
 
 @pytest.mark.filterwarnings("ignore")
 def test_econmls_tools_run_on_a_fitted_model():
-    from econml.cate_interpreter import SingleTreeCateInterpreter
+    from econml.cate_interpreter import SingleTreeCateInterpreter, SingleTreePolicyInterpreter
     from econml.score import RScorer
     from econml.validate import DRTester
 
@@ -51,9 +52,18 @@ def test_econmls_tools_run_on_a_fitted_model():
     )
     assert scorer.fit(held_out.Y, held_out.T, X=test[0]).score(model) > 0.02
 
-    interpreter = SingleTreeCateInterpreter(max_depth=1)
+    interpreter = SingleTreeCateInterpreter(max_depth=1, include_model_uncertainty=True)
     interpreter.interpret(model, STUDY.X_target)
     assert interpreter.tree_model_.tree_.feature[0] == 0
+    low, high = interpreter.node_dict_[2]["ci"]
+    assert 0 < low < interpreter.node_dict_[2]["mean"] < high
+    interpreter.plot(feature_names=list(STUDY.X))
+
+    policy = SingleTreePolicyInterpreter(
+        max_depth=1, risk_level=0.1, include_model_uncertainty=True
+    )
+    policy.interpret(model, STUDY.X_target)
+    assert np.mean(policy.treat(STUDY.X_target) == (STUDY.cate > 0)) > 0.8
 
 
 @pytest.mark.parametrize(
@@ -97,6 +107,34 @@ def test_fits_in_several_threads_at_once():
     with ThreadPoolExecutor(4) as pool:
         np.testing.assert_allclose(list(pool.map(effects, makers)), alone, atol=1e-7)
     assert threadpool_info() == libraries
+
+
+def test_a_fit_leaves_blas_to_other_threads():
+    def limited():
+        with threadpool_limits(1, "blas"):
+            return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    with ThreadPoolExecutor(1) as pool:
+        fit(COKE.paper(), STUDY)
+        assert pool.submit(limited).result() == {1}
+
+
+def test_overlapping_limits_are_restored_by_whichever_ends_last():
+    before = threadpool_info()
+    first, second = serial_blas(), serial_blas()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        other.submit(second.__exit__, None, None, None).result()
+        assert threadpool_info() == before
+
+
+def test_kernels_work_without_the_compiler():
+    code = "from coke_nb.kernels import Matern; print(Matern(nu=0.5)([0.0], [2.0])[0, 0])"
+    assert float(python(code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})) == pytest.approx(
+        np.exp(-2)
+    )
 
 
 FIT = """

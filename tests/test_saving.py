@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.exceptions import NotFittedError
 
@@ -116,3 +117,22 @@ def test_a_failed_save_leaves_the_old_file(model, table, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         model.save(path)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions and links")
+def test_saving_keeps_a_files_permissions_and_links(model, tmp_path):
+    private, link = tmp_path / "private", tmp_path / "link"
+    private.touch(mode=0o600)
+    link.symlink_to(private)
+    model.save(link)
+    assert link.is_symlink() and private.stat().st_mode & 0o777 == 0o600
+    assert coke_nb.load(private).ate() == model.ate()
+
+
+def test_a_date_index_is_recognised_in_another_unit(table):
+    """pandas 2 makes dates in nanoseconds, and pandas 3 in microseconds."""
+    dates = pd.date_range("2020", periods=len(table), unit="ns")
+    model = fit_table(table.set_index(dates), COKE.paper(), ["age"])
+    assert len(model.effect_by_group(table.sex.set_axis(dates.as_unit("us")))) == 2
+    with pytest.raises(ValueError, match="cannot be safely paired"):
+        model.effect_by_group(table.sex.set_axis(dates[::-1]))

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from functools import partial
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,3 +110,10 @@ def test_the_real_yardsticks_see_what_coke_sees(data_home):
         records = pd.DataFrame(real.score_split(name, "cross-fitted", seed=0))
         coke = records[records.estimator == "COKE"]
         assert coke.value.between(0.3, 0.8).all() and coke.std_error.between(0.005, 0.05).all()
+
+
+def test_the_runner_on_a_backend_that_cannot_stream():
+    cells = [{"n_eff": 16}]
+    with joblib.parallel_config(backend="multiprocessing"):
+        found = run(theory.rate, cells, 10, n_jobs=2)
+    pd.testing.assert_frame_equal(found, run(theory.rate, cells, 10))

@@ -1,4 +1,4 @@
-"""Check the built site in headless Chromium: links, maths, search, and no use of the network."""
+"""Check the built site in headless Chromium: links, maths, code's width, search, and no network."""
 
 import argparse
 import shutil
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote, urldefrag, urlparse
 
-from playwright.sync_api import Page, Route, sync_playwright
+from playwright.sync_api import Page, Route, ViewportSize, sync_playwright
 
 from tools.docs import SITE
 
@@ -20,6 +20,17 @@ UNRENDERED = """() => {
     return found.concat(article.textContent.match(/\\$[^$\\n]+\\$|\\\\[a-z]{3,}/g) || []);
 }"""
 
+CUT_OFF = """() => {
+    document.querySelectorAll("details").forEach(folded => folded.open = true);
+    const edge = document.querySelector("article")?.getBoundingClientRect().right ?? Infinity;
+    const cut = [...document.querySelectorAll("article pre")].filter(block =>
+        block.scrollWidth > block.clientWidth + 1
+        || block.getBoundingClientRect().right > edge + 1);
+    document.querySelectorAll("details.hide").forEach(folded => folded.open = false);
+    return cut.map(block => block.textContent.slice(0, 40));
+}"""
+LAPTOP = ViewportSize(width=1366, height=768)
+
 
 def page_problems(page: Page, path: Path) -> Iterator[str]:
     page.goto(path.as_uri())
@@ -27,6 +38,7 @@ def page_problems(page: Page, path: Path) -> Iterator[str]:
         page.wait_for_function("window.MathJax?.startup?.promise")
         page.evaluate("MathJax.startup.promise")
     yield from (f"unrendered maths: {text}" for text in page.evaluate(UNRENDERED))
+    yield from (f"code is cut off: {text!r}" for text in page.evaluate(CUT_OFF))
     for link in set(
         page.eval_on_selector_all("a[href], img", "all => all.map(e => e.href || e.src)")
     ):
@@ -55,7 +67,9 @@ def main() -> None:
     paths = [p for p in sorted(SITE.rglob("*.html")) if "_static" not in p.parts]
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page()
+        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page(
+            viewport=LAPTOP
+        )
         page.route(lambda url: url.startswith("http"), refuse)
         for path in paths:
             name = path.relative_to(SITE).with_suffix("").as_posix()
@@ -70,7 +84,7 @@ def main() -> None:
         page.wait_for_selector('#search-results a[href*="COKE.effect_interval"]', timeout=10_000)
     if problems:
         sys.exit("\n".join(problems))
-    print(f"{len(paths)} pages: links, maths and search work, with no network.")
+    print(f"{len(paths)} pages: links, maths, code and search work, with no network.")
 
 
 if __name__ == "__main__":

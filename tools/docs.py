@@ -37,30 +37,43 @@ def pages(folder: str) -> list[str]:
     return [f"/{folder}/{path.stem}" for path in sorted((SOURCE / folder).glob("*.ipynb"))]
 
 
-def reference() -> str:
-    """The API reference: every name in the public modules' `__all__`."""
-    lines = ["API reference", "=============", ""]
-    for name in PUBLIC:
-        module = importlib.import_module(name)
-        lines += [name, "-" * len(name), "", f".. currentmodule:: {name}", ""]
-        for member in module.__all__:
-            value = getattr(module, member)
-            if inspect.isfunction(value):
-                lines += [f".. autofunction:: {member}", ""]
-            elif inspect.isclass(value):
-                lines.append(f".. autoclass:: {member}")
-                if member == "COKE":
-                    lines += [
-                        "   :members:",
-                        "   :inherited-members:",
-                        f"   :exclude-members: {FOREIGN}",
-                    ]
-                elif hasattr(value, "paper") or member == "Fold":
-                    lines.append(
-                        "   :members: " + ("paper" if member != "Fold" else "chosen, penalty")
-                    )
-                lines.append("")
-    return "\n".join(lines)
+def heading(text: str, rule: str) -> list[str]:
+    return [text, rule * len(text), ""]
+
+
+def member_page(module: str, name: str) -> str:
+    """The reference page of one public class or function."""
+    value = getattr(importlib.import_module(module), name)
+    lines = [*heading(name, "="), f".. currentmodule:: {module}", ""]
+    if inspect.isfunction(value):
+        return "\n".join([*lines, f".. autofunction:: {name}", ""])
+    lines.append(f".. autoclass:: {name}")
+    if name == "COKE":
+        lines += ["   :members:", "   :inherited-members:", f"   :exclude-members: {FOREIGN}"]
+    elif hasattr(value, "paper"):
+        lines += ["   :members: paper", "", "Its other methods are those of :class:`COKE`."]
+    elif name == "Fold":
+        lines.append("   :members: chosen, penalty")
+    return "\n".join([*lines, ""])
+
+
+def write_reference() -> None:
+    """A table of every name in the public modules' `__all__`, and a page for each."""
+    folder = SOURCE / "reference"
+    folder.mkdir()
+    lines = heading("API reference", "=")
+    for module in PUBLIC:
+        members = vars(importlib.import_module(module))
+        names = [name for name in members["__all__"] if not inspect.ismodule(members[name])]
+        lines += [*heading(module, "-"), ".. list-table::", ""]
+        for name in names:
+            (folder / f"{module}.{name}.rst").write_text(
+                member_page(module, name), encoding="utf-8"
+            )
+            purpose = inspect.cleandoc(members[name].__doc__).splitlines()[0]
+            lines += [f"   * - :doc:`{module}.{name}`", f"     - {purpose}"]
+        lines += ["", ".. toctree::", "   :hidden:", "", *(f"   {module}.{n}" for n in names), ""]
+    (folder / "index.rst").write_text("\n".join(lines), encoding="utf-8")
 
 
 def write_source() -> None:
@@ -75,10 +88,10 @@ def write_source() -> None:
         (SOURCE / "api" / layer / "index.md").write_text(
             f"# {title}\n\n{listing}", encoding="utf-8"
         )
-    (SOURCE / "reference.rst").write_text(reference(), encoding="utf-8")
+    write_reference()
     sections = {
         "Tutorials": pages("tutorials"),
-        "Guide": [*pages("guide"), "reference"],
+        "Guide": [*pages("guide"), "reference/index"],
         "The paper, reproduced": pages("studies"),
         "Source notebooks": [*(f"api/{layer}/index" for layer in LAYERS), "api/plots"],
     }

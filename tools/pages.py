@@ -22,6 +22,8 @@ def read_page(path: Path) -> Any:
             cell.source = DIRECTIVE.sub("", cell.source)
         if "export" in directives:
             cell.metadata.update(tags=["hide-input"], mystnb={"code_prompt_show": "Show imports"})
+        if "code-fold: true" in directives:
+            cell.metadata.update(tags=["hide-input"], mystnb={"code_prompt_show": "Show the code"})
         if "echo: false" in directives:
             cell.metadata["tags"] = ["remove-input"]
         cells.append(cell)

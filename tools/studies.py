@@ -11,6 +11,7 @@ import pandas as pd
 from coke_nb.studies import real, run, simulations, theory
 
 ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "nbs" / "studies" / "results"
 Runner = Callable[..., pd.DataFrame]
 Tables = Iterator[tuple[str, pd.DataFrame]]
 SIZES = [64, 128, 256, 512, 1024, 2048, 4096]
@@ -34,13 +35,38 @@ def real_tables(runner: Runner, options: argparse.Namespace) -> Tables:
     yield "real", real.score_table(runner(real.score_split, cells, 30))
 
 
-def theory_tables(runner: Runner, options: argparse.Namespace) -> Tables:
-    def means(task: Callable[..., Any], cells: list[dict[str, Any]]) -> pd.DataFrame:
-        runs = runner(task, cells, options.repetitions).drop(columns="repetition")
-        groups = runs.groupby([c for c in runs if c in cells[0] or c == "estimator"])
-        table = groups.mean().join(groups.sem().add_suffix("_se"))
-        return table.assign(repetitions=groups.size()).reset_index()
+def default_tables(runner: Runner, options: argparse.Namespace) -> Tables:
+    """Rerun `COKE()` alone, and keep the stored results of the published methods."""
+    repetitions = options.default_repetitions or options.repetitions
+    ours = simulations.panel_table(
+        partial(runner, simulations.default_method, repetitions=repetitions)
+    )
+    stored = pd.read_csv(RESULTS / "simulations.csv").drop(columns="COKE()")
+    yield "simulations", stored.merge(ours, how="left")
+    cells = [{"study": study, "variant": "default"} for study in real.STUDIES]
+    stored = pd.read_csv(RESULTS / "real.csv").query("variant != 'default'")
+    yield (
+        "real",
+        pd.concat([stored, real.score_table(runner(real.score_split, cells, repetitions))]),
+    )
 
+
+def cell_means(
+    runner: Runner, repetitions: int, task: Callable[..., Any], cells: list[dict[str, Any]]
+) -> pd.DataFrame:
+    runs = runner(task, cells, repetitions).drop(columns="repetition")
+    groups = runs.groupby([c for c in runs if c in cells[0] or c in ("estimator", "effect")])
+    table = groups.mean().join(groups.sem().add_suffix("_se"))
+    return table.assign(repetitions=groups.size()).reset_index()
+
+
+def stage_tables(runner: Runner, options: argparse.Namespace) -> Tables:
+    cells = [{"n_eff": 4**power} for power in range(3, 10)]
+    yield "stages", cell_means(runner, options.repetitions, theory.stages, cells)
+
+
+def theory_tables(runner: Runner, options: argparse.Namespace) -> Tables:
+    means = partial(cell_means, runner, options.repetitions)
     grid = [{"n_eff": n_eff, "B": B, "R": R} for B, R in OVERLAPS for n_eff in SIZES]
     yield "rate", means(theory.rate, [{"k": k, **cell} for k in (1, 2) for cell in grid])
     norms = [(1, shared) for shared in (0, 1, 2, 4, 8, 16, 32, 64)] + [
@@ -57,12 +83,18 @@ def theory_tables(runner: Runner, options: argparse.Namespace) -> Tables:
     yield "overlap", table.assign(constant=[theory.overlap_example(*pair) for pair in examples])
 
 
-STUDIES = {"simulations": simulation_tables, "real": real_tables, "theory": theory_tables}
+STUDIES = {
+    "simulations": simulation_tables,
+    "real": real_tables,
+    "theory": theory_tables,
+    "stages": stage_tables,
+}
+PARTS = STUDIES | {"default": default_tables}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(STUDIES))
     parser.add_argument("--repetitions", type=int, default=100, help="for each simulated cell")
     parser.add_argument("--default-repetitions", type=int, help="fewer for COKE(), if you like")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -70,8 +102,8 @@ def main() -> None:
     for study in options.only:
         checkpoint = ROOT / ".checkpoints" / "studies" / f"{study}.jsonl"
         runner = partial(run, checkpoint=checkpoint, n_jobs=options.jobs)
-        for name, table in STUDIES[study](runner, options):
-            path = ROOT / "nbs" / "studies" / "results" / f"{name}.csv"
+        for name, table in PARTS[study](runner, options):
+            path = RESULTS / f"{name}.csv"
             table.to_csv(path, index=False, float_format="%.4g")
             print(f"wrote {path.relative_to(ROOT)}", flush=True)
 

@@ -1,0 +1,35 @@
+"""Run a quick part of the tests with every requirement at its lower bound in settings.ini."""
+
+import subprocess
+import tempfile
+import venv
+from configparser import ConfigParser
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+TESTS = [
+    "tests/test_saving.py",
+    "tests/test_referee.py",
+    "tests/test_plots.py",
+    "tests/test_dask.py",
+]
+SELECTION = "not fresh_process and not never_gathers and not killed and not runner"
+
+
+def main() -> None:
+    parser = ConfigParser()
+    parser.read(ROOT / "settings.ini", encoding="utf-8")
+    settings = parser["DEFAULT"]
+    bounds = f"{settings['requirements']} {settings['dask_requirements']}".replace(">=", "==")
+    with tempfile.TemporaryDirectory() as folder:
+        venv.create(folder, with_pip=True)
+        python = Path(folder, "bin", "python")
+        install = ["-m", "pip", "install", "--quiet", "--no-compile", "pytest", *bounds.split()]
+        subprocess.run([python, *install], check=True)
+        subprocess.run(
+            [python, "-m", "pytest", "-q", *TESTS, "-k", SELECTION], cwd=ROOT, check=True
+        )
+
+
+if __name__ == "__main__":
+    main()
