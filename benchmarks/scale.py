@@ -14,6 +14,7 @@ import pandas as pd
 from benchmarks.common import fitted, in_fresh_process, memory_mb, report, seconds, target_mse
 from benchmarks.peers import fit_peer
 from benchmarks.problems import DESIGNS
+from benchmarks.trial_problems import TRIALS
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
 from coke_nb.ridge.nystrom import NystromSolver
@@ -22,6 +23,8 @@ from coke_nb.ridge.nystrom import NystromSolver
 def draw(design: str, n: int, seed: int = 0) -> Study:
     if design == "paper":
         return simulate(5000, n_source=n, random_state=seed)
+    if design in TRIALS:
+        return replace(TRIALS[design], n=n)(seed, 5000)
     return replace(DESIGNS[design], n=n)(seed, 5000)
 
 
@@ -61,15 +64,18 @@ def measure(design: str, n: int) -> list[float]:
         found = [*ours(draw(design, n)), memory_mb()]
     features = spy.call_args.args[2].size
     tile = np.ones((10_000, features))
-    return [*found, features, 2 * n / len(tile) * seconds(lambda: tile.T @ tile, 5)]
+    passes = spy.call_count + 1  # one for each link, and one for the residuals
+    return [*found, features, passes * n / len(tile) * seconds(lambda: tile.T @ tile, 5)]
 
 
 def growth() -> pd.DataFrame:
     code = "from benchmarks.scale import measure; print(*measure({!r}, {}))"
-    cases = [("paper", 10**4), ("paper", 10**5), ("paper", 10**6), ("30 covariates", 10**6)]
+    cases = [("paper", 10**power) for power in (4, 5, 6)]
+    cases += [("30 covariates", 10**6), ("common events", 10**6)]
     rows = {f"{d}, {n:,} rows": in_fresh_process(code.format(d, n)) for d, n in cases}
     names = ["seconds", "MSE", "peak memory (MB)", "features", "bare products (s)"]
-    return pd.DataFrame(rows, names).T
+    table = pd.DataFrame(rows, names).T
+    return table.assign(**{"time over those": table["seconds"] / table["bare products (s)"]})
 
 
 PARTS = {"exactness": exactness, "peers": peers, "growth": growth}

@@ -4,6 +4,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from benchmarks.common import fitted, in_fresh_process, report, seconds
 from benchmarks.dense import dense_coke, gram
 from benchmarks.peers import fit_peer
 from benchmarks.problems import Design
+from benchmarks.trial_problems import TRIALS
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
 from coke_nb.kernels import paper_kernel
@@ -103,8 +105,11 @@ def million_rows() -> pd.DataFrame:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     wide = Design(n=5008, d=80, correlation=0.2)(0, n_target=2000)
+    events, costs = (replace(TRIALS[name], n=5008)(0, 2000) for name in ("common events", "costs"))
     races = published() | {
         "COKE(), against CausalForestDML": against_forest(simulate(2000, n_source=5008), 3),
+        "COKE() with a binary outcome, against CausalForestDML": against_forest(events, 2),
+        "COKE() with costs, against CausalForestDML": against_forest(costs, 2),
         "COKE() with 80 covariates, against CausalForestDML": against_forest(wide, 1),
     }
     report("speed", pd.DataFrame(races, index=["ours (s)", "peer (s)", "times faster"]).T)

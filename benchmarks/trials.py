@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, fitted, report
+from benchmarks.common import CHECKPOINTS, ROOT, fitted, report
 from benchmarks.peers import PEERS, fit_peer
 from benchmarks.problems import Floats
 from benchmarks.real_trials import REAL_TRIALS, real_trial
@@ -58,9 +58,20 @@ def errors(problems: Iterable[str], methods: Sequence[str], draws: int) -> pd.Da
     return runs.pivot_table("error", ["problem", "draw"], "method", sort=False)
 
 
-def compared(problems: Iterable[str], peers: Sequence[str], draws: int) -> pd.DataFrame:
+def peer_errors(keep: bool) -> pd.DataFrame:
+    """The peers' errors on every draw. They take most of an hour, so they are stored."""
+    path = ROOT / "benchmarks" / "results" / "trials_peers.csv"
+    if not keep:
+        simulated = errors(SIMULATED, SIMULATED_PEERS, SIMULATED_DRAWS)
+        real = errors(REAL_TRIALS, REAL_PEERS, REAL_DRAWS)
+        pd.concat([simulated, real]).to_csv(path, float_format="%.5g")
+    return pd.read_csv(path, index_col=[0, 1])
+
+
+def compared(problems: Iterable[str], theirs: pd.DataFrame, draws: int) -> pd.DataFrame:
     """Our mean error over the best peer's, with standard errors from the paired draws."""
-    table = errors(problems, [OURS], draws).join(errors(problems, peers, draws))
+    table = errors(problems, [OURS], draws).join(theirs).dropna(axis=1, how="all")
+    peers = table.columns.drop(OURS)
     rows = {}
     for problem, runs in table.groupby("problem", sort=False):
         means = runs.mean()
@@ -78,12 +89,8 @@ def compared(problems: Iterable[str], peers: Sequence[str], draws: int) -> pd.Da
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers-only", action="store_true", help="only fill the checkpoint")
-    if parser.parse_args().peers_only:
-        errors(TUNING, SIMULATED_PEERS, SIMULATED_DRAWS)
-        errors(REAL_TRIALS, REAL_PEERS, REAL_DRAWS)
-        errors(HELD_ASIDE, SIMULATED_PEERS, SIMULATED_DRAWS)
-    else:
-        report("trials_tuning", compared(TUNING, SIMULATED_PEERS, SIMULATED_DRAWS))
-        report("trials_held_aside", compared(HELD_ASIDE, SIMULATED_PEERS, SIMULATED_DRAWS))
-        report("trials_real", compared(REAL_TRIALS, REAL_PEERS, REAL_DRAWS))
+    parser.add_argument("--keep-peers", action="store_true", help="reuse the peers' stored errors")
+    theirs = peer_errors(parser.parse_args().keep_peers)
+    report("trials_tuning", compared(TUNING, theirs, SIMULATED_DRAWS))
+    report("trials_held_aside", compared(HELD_ASIDE, theirs, SIMULATED_DRAWS))
+    report("trials_real", compared(REAL_TRIALS, theirs, REAL_DRAWS))

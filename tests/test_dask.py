@@ -4,10 +4,12 @@ import os
 import threading
 from itertools import pairwise
 
+import dask
 import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from distributed import Client, LocalCluster
 
@@ -63,6 +65,30 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
     np.testing.assert_allclose(upper, local.effect_interval(tables[0])[1], atol=1e-6)
     spread.save(tmp_path / "model")
     assert coke_nb.load(tmp_path / "model").summary() == spread.summary()
+
+
+def test_only_the_needed_columns_are_read_and_in_few_passes(tables, monkeypatch):
+    reads, read = [], pq.ParquetFile.read
+
+    def spy(self, *arguments, columns, **options):
+        reads.append(set(columns) - {None})
+        return read(self, *arguments, columns=columns, **options)
+
+    monkeypatch.setattr(pq.ParquetFile, "read", spy)
+    table = tables[1]
+    with dask.config.set(scheduler="synchronous"):
+        fit_table(table, COKE(n_centres=20), ["age"], X_target=table)
+        of_source, of_target = reads.count({"y", "t", "age"}), reads.count({"age"})
+        assert of_source + of_target == len(reads)
+        assert (of_source, of_target) == (6 * table.npartitions, 6 * table.npartitions)
+
+
+def test_a_target_row_with_no_covariates_counts_as_it_does_in_memory(client, tables):
+    table = tables[0][:600].reset_index(drop=True)
+    model = fit_table(table, COKE(), ["age", "income"])
+    table.loc[:100, ["age", "income"]] = np.nan
+    with pytest.warns(UserWarning):
+        assert model.ate(dd.from_pandas(table, 3)) == pytest.approx(model.ate(table))
 
 
 def test_links_weights_and_clusters_that_span_partitions(client, tables):

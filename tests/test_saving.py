@@ -79,7 +79,9 @@ def rewritten(path, change):
 
 def flip_a_byte(path):
     content = bytearray(path.read_bytes())
-    content[len(content) // 2] ^= 1
+    with zipfile.ZipFile(path) as archive:  # a byte of data, as some of a header's are never read
+        member = max(archive.infolist(), key=lambda member: member.compress_size)
+    content[member.header_offset + member.compress_size // 2] ^= 1
     path.write_bytes(content)
 
 

@@ -110,7 +110,7 @@ def _record(
         return fitted
     return replace(fitted, averages=averages(fitted, population, with_arms=estimate.has_arms))
 
-# %% ../../nbs/api/estimators/14_base.ipynb #279ce15e
+# %% ../../nbs/api/estimators/14_base.ipynb #a2cd3c4e
 class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
     kernel: Kernel | None
     solver: str
@@ -207,7 +207,9 @@ class _Fits(BaseEstimator, ABC):  # type: ignore[misc]
         is_own = X_target is None or isinstance(X_target, TargetSummary)
         fitted = _record(prepared, target, estimate, plan.seed, X if is_own else X_target)
         argument = None if is_own else "X_target"
-        notes, cautions = check_population(fitted, prepared.population, "the target", argument)
+        notes, cautions = check_population(
+            fitted, prepared.population, "the target", argument, target.sample
+        )
         cautions = check_arms_overlap(fitted, source.clusters) + cautions
         warn(notes, DataWarning)
         warn(cautions, OverlapWarning)
@@ -508,7 +510,7 @@ class _Averages(_Predicts):
         warn(doubtful_means(self._fitted, found), DataWarning)
         return contrast_table(self._fitted, found, alpha)
 
-# %% ../../nbs/api/estimators/14_base.ipynb #6ef6fc18
+# %% ../../nbs/api/estimators/14_base.ipynb #11dec620
 class CateEstimator(_Averages):
     """The calls that every estimator in this package offers."""
 
@@ -687,7 +689,7 @@ class CateEstimator(_Averages):
         fitted = self._fitted
         if alpha not in fitted.summaries:
             title = f"{type(self).__name__}: effects on the target"
-            fitted.summaries[alpha] = summarise(fitted, title, self.overlap(), alpha)
+            fitted.summaries[alpha] = summarise(fitted, title, self.overlap, alpha)
         found: Summary = fitted.summaries[alpha]
         return found
 

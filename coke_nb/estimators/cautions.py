@@ -6,7 +6,7 @@
 __all__ = ['MUCH', 'FEW_ARM_ROWS', 'FEW_CLUSTERS', 'unsupported', 'Glimpse', 'driven_by_few', 'check_population', 'kish_size',
            'check_arms_overlap']
 
-# %% ../../nbs/api/estimators/02_cautions.ipynb #5ed4c247
+# %% ../../nbs/api/estimators/02_cautions.ipynb #f11dd099
 import math
 from dataclasses import dataclass
 
@@ -51,7 +51,7 @@ def unsupported(fitted: Fitted, sample: TargetRows, what: str) -> list[str]:
         "intervals may miss. See overlap(), and keep to rows with support >= 0.5."
     ]
 
-# %% ../../nbs/api/estimators/02_cautions.ipynb #90234571
+# %% ../../nbs/api/estimators/02_cautions.ipynb #187b53a0
 _FEW_ROWS = 5
 _ROWS_PER_FEW = 20  # no more than one row in this many counts as "few"
 _SAMPLE_ROWS = 2000
@@ -76,9 +76,13 @@ class Glimpse:
     weight: float
 
     @classmethod
-    def of(cls, rows: Partitions[TargetRows], seed: int) -> "Glimpse":
+    def of(
+        cls, rows: Partitions[TargetRows], seed: int, drawn: TargetRows | None = None
+    ) -> "Glimpse":
+        """A larger sample that is `drawn` already saves two passes over the rows."""
         found = rows.map(lambda part: (_extreme_rows(part), part.weight.sum())).collect()
-        sample = sample_target(rows, seed, size=_SAMPLE_ROWS).sample
+        drawn = sample_target(rows, seed, size=_SAMPLE_ROWS).sample if drawn is None else drawn
+        sample = drawn[drawn.draw_rank < _SAMPLE_ROWS]
         extremes = TargetRows.join([part for part, _ in found])
         return cls(sample, extremes, float(sum(weight for _, weight in found)))
 
@@ -118,17 +122,21 @@ def driven_by_few(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
         f"{others.value[0]:.3g}. Check their covariates and weights."
     ]
 
-# %% ../../nbs/api/estimators/02_cautions.ipynb #d6fa326a
+# %% ../../nbs/api/estimators/02_cautions.ipynb #b8908448
 FEW_ARM_ROWS = 30
 FEW_CLUSTERS = 20
 
 
 @serial_blas()
 def check_population(
-    fitted: Fitted, population: Population, what: str, argument: str | None
+    fitted: Fitted,
+    population: Population,
+    what: str,
+    argument: str | None,
+    drawn: TargetRows | None = None,
 ) -> tuple[list[str], list[str]]:
     """Warnings about the data, and about overlap. Wild values are sought in a named `argument`."""
-    glimpse = Glimpse.of(population.rows, fitted.seed)
+    glimpse = Glimpse.of(population.rows, fitted.seed, drawn)
     data = []
     if argument is not None and population.baseline is None:
         rows = glimpse.rows()

@@ -122,7 +122,7 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
         warn(unsupported(fitted, TargetRows.of(np.vstack(checked)), "X"), OverlapWarning)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #b9f0e99b
+# %% ../../nbs/api/estimators/03_predicting.ipynb #41c6f8a3
 def _beside(fitted: Fitted, request: Request, table: pd.DataFrame) -> pd.DataFrame:
     found = _at_table(fitted, request, table)
     return table.assign(**{name: found[name].to_numpy() for name in request.columns})

@@ -113,7 +113,11 @@ class Overlap:
     def _repr_html_(self) -> str:
         return self.report()._repr_html_()
 
-# %% ../../nbs/api/estimators/05_reports.ipynb #c30509d8
+# %% ../../nbs/api/estimators/05_reports.ipynb #4a0f8eb5
+_SMOOTH_CENTRES = 200  # for R and B with the reference kernel, which is smooth
+_ANY_CENTRES = 500
+
+
 @serial_blas()
 def measure_overlap(
     fitted: Fitted, rows: TargetRows, length: int, kernel: Kernel | None
@@ -129,7 +133,8 @@ def measure_overlap(
     d = scaled.Z.shape[1]
     used = kernel or Matern(round(2 * float(np.sqrt(d)), 1))
     on_x = used.first_columns(d) if len(fitted.schema.encoder.columns) > fitted.schema.n_x else used
-    R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n)
+    most = _SMOOTH_CENTRES if kernel is None else _ANY_CENTRES
+    R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n, most)
     *ratios, size = density_ratio(source, target)
     propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
     names = [name for column in encoder.columns for name in column.expanded_names()]

@@ -5,16 +5,19 @@
 # %% auto #0
 __all__ = ['square_root', 'Uncertainty', 'fit_uncertainty']
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #8e2e3d64
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #43af1144
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import rq
 
-from ..compute.arrays import Floats, tiles
+from ..compute.arrays import Floats, tiles, times_upper
 from ..compute.threads import in_threads
-from .links import DIFFERENCE, Link, Parts
+from .links import ARM_LOADINGS, DIFFERENCE, Link, Parts
 from .sandwich import JointDesign, Sandwich
+from ..kernels.base import FiniteKernel
 from ..ridge.centres import Nystrom
 
 # %% ../../nbs/api/inference/05_uncertainty.ipynb #007fc131
@@ -40,7 +43,11 @@ def _refit(
     bread = design.bread(sums.gram, ridge)
     return bread @ design.vector(sums.score)[:, None], bread @ filling @ bread
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #71ac516a
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #248568ed
+def _row_squares(A: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", A, A))
+
+
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """Roots of covariances, and the correction that debiases averages, on the index's scale."""
@@ -51,17 +58,38 @@ class Uncertainty:
     average_root: Parts
     degrees: float = math.inf  # of freedom, for a t quantile
 
+    @cached_property
+    def _triangular_root(self) -> tuple[list[tuple[int, FiniteKernel]], Floats]:
+        """Each term of `row_root` as (part, basis), and a triangular root on their features."""
+        parts = enumerate([self.row_root.prognostic, self.row_root.effect])
+        terms = [
+            (part, *term) for part, functions in parts if functions for term in functions.terms()
+        ]
+        empty = np.empty((0, self.row_root.effect.width))
+        root = np.vstack([empty, *(coefficients for _, _, coefficients in terms)])
+        upper = root[:, :0]
+        if size := len(root):
+            upper = rq(np.pad(root, [(0, 0), (size, 0)]), mode="r")[:, -size:]
+        return [(part, basis) for part, basis, _ in terms], upper
+
     def standard_error(self, Z: Floats, slopes: Floats) -> Floats:
         """The standard error of the effect at each row, given both arms' slopes there."""
+        terms, upper = self._triangular_root
+        bases = {basis for _, basis in terms} | {basis for basis, _ in self.missed}
 
         def variance(tile: slice) -> Floats:
-            errors = self.row_root.weighted(Z[tile], slopes[tile] * DIFFERENCE)
-            missed = sum(weight * basis.residual(Z[tile]) for basis, weight in self.missed)
-            squares = np.einsum("ij,ij->i", errors, errors)
-            return np.asarray(squares + missed * slopes[tile].mean(axis=1) ** 2)
+            rows = Z[tile]
+            features = {basis: basis.features(rows) for basis in bases}
+            factors = slopes[tile] * DIFFERENCE @ ARM_LOADINGS.T
+            loaded = [features[basis] * factors[:, [part]] for part, basis in terms]
+            total = _row_squares(times_upper(np.hstack([rows[:, :0], *loaded]), upper))
+            for basis, weight in self.missed:
+                missed = np.maximum(basis.kernel.diagonal(rows) - _row_squares(features[basis]), 0)
+                total += weight * missed * slopes[tile].mean(axis=1) ** 2
+            return total
 
         variances: Floats = np.concatenate(
-            [np.empty(0), *in_threads(variance, tiles(len(Z), 2048))]
+            [np.empty(0), *in_threads(variance, tiles(len(Z), 1024))]
         )
         return np.sqrt(variances)
 

@@ -29,7 +29,7 @@ def as_rows(X: ArrayLike) -> Floats:
         raise ValueError(f"A kernel takes rows of shape (n, d); found shape {rows.shape}.")
     return rows[:, None] if rows.ndim == 1 else rows
 
-# %% ../../nbs/api/kernels/01_base.ipynb #b172aa04
+# %% ../../nbs/api/kernels/01_base.ipynb #b8328e26
 class Kernel(ABC):
     """A positive semi-definite kernel; `kernel(X, Y)` gives its Gram matrix.
 
@@ -60,6 +60,10 @@ class Kernel(ABC):
         width = coefficients.shape[1]
         size = TILE_ENTRIES // max(len(Y), 1)
         return by_tiles(lambda rows: self.block(rows, Y) @ coefficients, X, width, size)
+
+    def gram_rows(self, X: Floats) -> Callable[[int], Floats]:
+        """A function that gives any one row of K(X, X), with the shared work done once."""
+        return lambda i: self.block(X, X[i : i + 1])[:, 0]
 
     def bound(self, X: Floats) -> float:
         """The paper's ξ = sup K(z, z); taken over `X` where the kernel has no known bound."""
@@ -125,7 +129,7 @@ def mixture(parts: Iterable[tuple[Kernel, float]]) -> Sum:
                 weights[term] = weights.get(term, 0.0) + float(weight) * inner
     return Sum(tuple(weights), tuple(weights.values()))
 
-# %% ../../nbs/api/kernels/01_base.ipynb #dcce0ba7
+# %% ../../nbs/api/kernels/01_base.ipynb #cbb141fc
 @dataclass(frozen=True)
 class Restricted(Kernel):
     """A kernel that sees only the given columns."""
@@ -138,6 +142,9 @@ class Restricted(Kernel):
 
     def diagonal(self, X: Floats) -> Floats:
         return self.kernel.diagonal(X[:, self.columns])
+
+    def gram_rows(self, X: Floats) -> Callable[[int], Floats]:
+        return self.kernel.gram_rows(X[:, self.columns])
 
     def dot(self, X: Floats, Y: Floats, coefficients: Floats) -> Floats:
         return self.kernel.dot(X[:, self.columns], Y[:, self.columns], coefficients)

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Matern', 'Gaussian', 'paper_kernel', 'Sobolev']
 
-# %% ../../nbs/api/kernels/03_smooth.ipynb #08d600ed
+# %% ../../nbs/api/kernels/03_smooth.ipynb #07350310
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..compute.threads import by_tiles, compiled
 from .base import TILE_ENTRIES, Kernel, Restricted
 from .radial import radial_dot, radial_gram
 
-# %% ../../nbs/api/kernels/03_smooth.ipynb #6da2af2e
+# %% ../../nbs/api/kernels/03_smooth.ipynb #6befa7ea
 @dataclass(frozen=True)
 class _Radial(Kernel):
     length_scale: float | Sequence[float] = 1.0
@@ -57,6 +57,11 @@ class _Radial(Kernel):
         ct = coefficients.T.copy()
         size = min(TILE_ENTRIES // max(len(Y), 1), 4096)
         return by_tiles(lambda x: radial_dot(nu, self._scaled(x, origin), Yt, ct), X, len(ct), size)
+
+    def gram_rows(self, X: Floats) -> Callable[[int], Floats]:
+        rows = self._scaled(X, X[:1].sum(axis=0))
+        transposed = rows.T.copy()
+        return lambda i: radial_gram(self._order(), rows[i : i + 1], transposed)[0]
 
     def diagonal(self, X: Floats) -> Floats:
         return np.ones(len(X))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['REPORTS', 'fit_default']
 
-# %% ../../nbs/api/learning/19_default.ipynb #22d3d62e
+# %% ../../nbs/api/learning/19_default.ipynb #95048b57
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from ..causal.ra_learner import cells_of
 from ..causal.selection import Fold
 from ..causal.splitting import centre_pool
 from ..compute.arrays import Floats, Ints
-from ..compute.threads import serial_blas
+from ..compute.threads import kept_threads
 from ..inference.estimate import Estimate, SampleFit
 from ..inference.links import Surface, mixed
 from ..inference.relevance import relevance
@@ -95,11 +95,11 @@ def _records(fits: Sequence[LinkFit], shares: Sequence[float], unit: float) -> t
         for folds in zip(*(fit.folds for fit in fits), strict=True)
     )
 
-# %% ../../nbs/api/learning/19_default.ipynb #de33dbbb
+# %% ../../nbs/api/learning/19_default.ipynb #98050bc8
 REPORTS = 4
 
 
-@serial_blas()
+@kept_threads()
 def fit_default(
     source: Source,
     target: Target,

@@ -5,47 +5,62 @@
 # %% auto #0
 __all__ = ['learn_scales', 'learn_direction']
 
-# %% ../../nbs/api/learning/05_length_scales.ipynb #f2b39811
+# %% ../../nbs/api/learning/05_length_scales.ipynb #9fae1b2e
 import numpy as np
 from scipy.linalg import lapack
 
-from ..compute.arrays import Floats
-from ..kernels.radial import matern_gradient, radial_gram
+from ..compute.arrays import Floats, tiles
+from ..compute.threads import in_threads
+from ..kernels.radial import MaternBlock
 from ..kernels.shapes import Curves, spectrum
 from ..kernels.smooth import Matern
 from .settings import SETTINGS
 from ..ridge.centres import choose_centres
 from ..ridge.problem import inverse
 
-# %% ../../nbs/api/learning/05_length_scales.ipynb #3c07c1e2
+# %% ../../nbs/api/learning/05_length_scales.ipynb #0007ca7b
+_TILE_ROWS = 1300
+
+
 def _gradient(theta: Floats, Z: Floats, centres: Floats, t: Floats, u: Floats) -> Floats:
     """The gradient of that objective in (log s, log v)."""
     s = np.exp(theta[:-1])
     v = np.exp(theta[-1])
     rank = len(centres)
-    rows = np.ascontiguousarray(Z * s)
-    centres = np.ascontiguousarray(centres * s)
-    Ct = centres.T.copy()
+    centres = centres * s
     identity = np.eye(rank)
-    K = radial_gram(2.5, rows, Ct)
-    K *= u[:, None]
-    lower = np.linalg.cholesky(radial_gram(2.5, centres, Ct) + 1e-6 * identity)
-    whitener = lapack.dtrtri(lower.T)[0]
-    G = whitener.T @ (K.T @ K) @ whitener
+
+    def products(tile: slice) -> tuple[MaternBlock, Floats, Floats]:
+        block = MaternBlock(Z[tile] * s, centres)
+        K = block.values
+        K *= u[tile, None]
+        return block, K.T @ K, t[tile] @ K
+
+    pieces = tiles(len(Z), _TILE_ROWS)
+    blocks, grams, matches = zip(*in_threads(products, pieces), strict=True)
+    own = MaternBlock(centres, centres)
+    whitener = lapack.dtrtri(np.linalg.cholesky(own.values + 1e-6 * identity).T)[0]
+    G = whitener.T @ sum(grams) @ whitener
     covariance = inverse(G + identity / v)[0]
-    beta = covariance @ (t @ K @ whitener)
-    residual = t - K @ (whitener @ beta)
+    beta = covariance @ (sum(matches) @ whitener)
+    dual = whitener @ beta
+    residual = t - np.concatenate([block.values @ dual for block in blocks])
     noise = max(t @ residual / len(t), 1e-12)
     B = covariance - v * identity
-    by_rows = K @ (whitener @ B @ whitener.T)
-    by_rows -= np.outer(residual / noise, whitener @ beta)
-    by_rows *= u[:, None]
+    middle = whitener @ B @ whitener.T
+
+    def through_rows(k: int) -> Floats:
+        by_rows = blocks[k].values @ middle
+        by_rows -= (residual[pieces[k], None] / noise) * dual
+        by_rows *= u[pieces[k], None]
+        return np.asarray(blocks[k].gradient(by_rows))
+
     by_centres = whitener @ (np.outer(beta, beta) / (v * noise) - G @ B) @ whitener.T / 2
-    scales = matern_gradient(rows, Ct, by_rows) + matern_gradient(centres, Ct, by_centres)
+    scales = sum(in_threads(through_rows, range(len(pieces))), own.gradient(by_centres))
     variance = rank - (np.trace(covariance) + beta @ beta / noise) / v + v * (u @ u - np.trace(G))
     return np.append(scales + np.sqrt(len(s)) * s, variance / 2)
 
-# %% ../../nbs/api/learning/05_length_scales.ipynb #9a88a2fe
+# %% ../../nbs/api/learning/05_length_scales.ipynb #9e33311b
 _FIRST_STEP = 0.3
 _LONGEST_STEP = 1.0
 _GROWTH = 1.3  # of a step, while the gradient keeps its sign
@@ -57,6 +72,7 @@ _LEAST_LOG_VARIANCE = -12
 def learn_scales(Z: Floats, t: Floats, u: Floats, rank: int, seed: int) -> tuple[Floats, float]:
     """Return the inverse length scales, and the variance, of the Matérn kernel that fits `t`."""
     d = Z.shape[1]
+    Z = np.ascontiguousarray(Z - np.median(Z, axis=0))
     pool = Z[:: max(len(Z) // 1000, 1)]
     centres = choose_centres(
         Matern(np.sqrt(d) / SETTINGS.matern_start), pool, rank, 0.0, seed

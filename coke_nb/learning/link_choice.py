@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['link_advantage', 'learn_links']
 
-# %% ../../nbs/api/learning/13_link_choice.ipynb #b3be0979
+# %% ../../nbs/api/learning/13_link_choice.ipynb #5c7e2c9e
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
 
+from ..compute.threads import in_threads
 from ..inference.links import Link
 from .clusters import own_residual, within_correlation
 from .moves import Search
@@ -43,7 +44,7 @@ def link_advantage(searches: Sequence[Search], models: Sequence[Model]) -> float
     fit = (weight * precision * residual) @ (first - second) / dispersion
     return float(fit - models[0].complexity + models[1].complexity)
 
-# %% ../../nbs/api/learning/13_link_choice.ipynb #f93f52f1
+# %% ../../nbs/api/learning/13_link_choice.ipynb #94dbd52d
 def learn_links(
     searches: Sequence[Search], report: Callable[[], object] = lambda: None
 ) -> list[tuple[Search, dict[str, Model], float]]:
@@ -55,12 +56,12 @@ def learn_links(
         advantage = link_advantage(searches, starts)
         if abs(advantage) > SETTINGS.decisive_advantage:
             kept = [0] if advantage > 0 else [1]
-    found = [learn_models(searches[k], starts[k]) for k in kept]
+    found = in_threads(lambda k: learn_models(searches[k], starts[k]), kept)
     report()
     if len(kept) == 1:
         return [(searches[kept[0]], found[0], 1.0)]
     best = [max(models.values(), key=lambda model: model.score) for models in found]
-    advantage = link_advantage(searches, best) + SETTINGS.link_bonus
+    advantage = link_advantage(searches, best)
     share = float(expit(advantage / SETTINGS.link_temperature))
     ranked = sorted(zip(searches, found, (share, 1 - share), strict=True), key=lambda x: -x[2])
     search, models, largest = ranked[0]

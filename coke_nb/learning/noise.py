@@ -39,7 +39,7 @@ class Noise:
         correction = np.exp(log_correction.clip(-20, 20)) + SETTINGS.noise_floor
         return np.asarray(expected * correction / (1 + SETTINGS.noise_floor))
 
-# %% ../../nbs/api/learning/09_noise.ipynb #f3fe5480
+# %% ../../nbs/api/learning/09_noise.ipynb #00b306f9
 def learn_noise(Z: Floats, arm: Ints, expected: Floats, residual: Floats, weight: Floats) -> Noise:
     """Fit the noise model to residuals, with the sampling weights `weight`."""
     design = _design(Z, arm, expected)
@@ -51,17 +51,21 @@ def learn_noise(Z: Floats, arm: Ints, expected: Floats, residual: Floats, weight
     gram = weighted.T @ design
     prior = np.full(len(centre), SETTINGS.noise_priors[1])
     log_variance = np.zeros(len(Z))
+    active = np.arange(len(centre))
     least_dispersion = max(float(squares.var()) * SETTINGS.noise_dispersion_share, 1.0)
     for _ in range(SETTINGS.noise_steps):
         relative = squares * np.exp(-log_variance)
         working = np.minimum(relative, SETTINGS.noise_cap) - 1
         dispersion = max(float(working.var()), min(least_dispersion, float(relative.var())), 1.0)
-        covariance, _ = inverse(gram / dispersion + np.diag(1 / prior))
-        b = covariance @ ((log_variance + working) @ weighted) / dispersion
+        covariance, _ = inverse(gram[np.ix_(active, active)] / dispersion + np.diag(1 / prior))
+        b = np.zeros(len(centre))
+        b[active] = covariance @ ((log_variance + working) @ weighted)[active] / dispersion
         log_variance = (design @ b).clip(-20, 20)
         error = np.diag(covariance)
         freedom = np.maximum(1 - error / prior, 0.05)
-        prior = np.maximum(b**2 - SETTINGS.noise_caution * error, 1e-8) / freedom
+        prior = (b[active] ** 2 - SETTINGS.noise_caution * error) / freedom
         prior[0] = SETTINGS.noise_priors[0]
+        active = active[prior > 0]  # a coefficient that is dropped never returns
+        prior = prior[prior > 0]
     b[0] -= centre @ b + np.median(log_variance)
     return Noise(b)

@@ -88,7 +88,7 @@ def reversed_rules(component: Component) -> list[Component]:
     rules = [Rule(way) for way in product(*choices)]
     return [replace(component, kernel=rule) for rule in rules if rule != component.kernel]
 
-# %% ../../nbs/api/learning/08_proposals.ipynb #ce6f332f
+# %% ../../nbs/api/learning/08_proposals.ipynb #18371f6a
 def dense_kernels(Z: Floats, d: int) -> tuple[Linear, Curves | None]:
     """Lines in the first `d` columns, and gentle curves in those with over two values."""
     lines = Linear(tuple(range(d)))
@@ -105,13 +105,21 @@ def _choice_cost(rates: tuple[float, float], d: int) -> float:
     return float(rates[0] * np.log(d) + rates[1])
 
 
+def _products(Z: Floats, weight: Floats) -> Floats:
+    """Zᵀ diag(weight) Z, from symmetric products, which take half the time of a general one."""
+    rooted = Z * np.sqrt(np.abs(weight))[:, None]
+    positive = rooted[weight > 0]
+    negative = rooted[weight < 0]
+    return np.asarray(positive.T @ positive - negative.T @ negative)
+
+
 def _top(scores: Floats, count: int) -> list[int]:
     return [int(j) for j in np.argsort(-scores, kind="stable")[:count] if scores[j] > 0]
 
 
 SPECTRA = tuple(spectrum(*shape) for shape in SETTINGS.curve_spectra)
 
-# %% ../../nbs/api/learning/08_proposals.ipynb #1dfd9590
+# %% ../../nbs/api/learning/08_proposals.ipynb #1397a2c9
 class Proposer:
     """Suggests components for a model. `unlogged` holds the slopes in skewed columns."""
 
@@ -184,7 +192,7 @@ class Proposer:
         d = Z.shape[1]
         squares = Z**2
         found = {}
-        pairs = np.triu(((Z.T * signal) @ Z) ** 2 / ((squares.T * information) @ squares + 1e-9))
+        pairs = np.triu(_products(Z, signal) ** 2 / (_products(squares, information) + 1e-9))
         for flat in _top(pairs.ravel(), SETTINGS.products_offered):
             i, j = divmod(flat, d)
             found[self._rule(part, ((i, SLOPE, 0.0), (j, SLOPE, 0.0)))] = pairs[i, j]

@@ -8,7 +8,7 @@ __all__ = ['SETTINGS', 'Settings', 'Ingredients']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #4bf32b13
+# %% ../../nbs/api/learning/01_settings.ipynb #8a621832
 @dataclass(frozen=True)
 class Settings:
     """The default's statistical constants. The line above each says what it controls."""
@@ -29,15 +29,13 @@ class Settings:
     first_steps: int = 3
     # A link that is this far behind after the first model is dropped.
     decisive_advantage: float = 10.0
-    # Added to the score of the logit or log link, against the identity.
-    link_bonus: float = 0.0
     # The log odds of a link's share are its advantage over this.
     link_temperature: float = 1.5
     # A link with a smaller share than this is dropped.
     least_link_share: float = 0.05
-    # At most this many residuals are capped, plus the share below.
+    # At most this many residuals are capped, plus `capped_share` of the rows.
     capped_rows: int = 2
-    # See the line above.
+    # The further share of the rows whose residuals may be capped.
     capped_share: float = 0.001
     # The cap is at least this multiple of the largest residual after those.
     cap_multiple: float = 1.5
@@ -179,7 +177,7 @@ class Settings:
     )
     # A model that falls short by Δ has the prior weight (1 + Δ / this) ** -weight_power.
     weight_scale: float = 4.0
-    # See the line above.
+    # The power at which a model's prior weight falls.
     weight_power: float = 2.0
     # The largest log odds of the additive model against the rest.
     largest_log_odds: float = 4.0

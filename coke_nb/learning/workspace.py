@@ -54,7 +54,7 @@ class Model:
 
 INTERCEPTS = Model({Component(part, Constant(), 0.0): SETTINGS.constant_variance for part in PARTS})
 
-# %% ../../nbs/api/learning/07_workspace.ipynb #aa07ba55
+# %% ../../nbs/api/learning/07_workspace.ipynb #bd225d58
 class Workspace:
     """The rows that kernels are learned on. The effect may use only the first `d` columns."""
 
@@ -187,7 +187,8 @@ class Workspace:
 
         def products(rows: slice) -> Floats:
             design = np.vstack([block[:, rows] for block in blocks])
-            return np.asarray((design[new] * self.precision[rows]) @ design.T)
+            design *= np.sqrt(self.precision[rows])
+            return np.hstack([design[new] @ design[: new.start].T, design[new] @ design[new].T])
 
         for arm, rows in enumerate(spans(np.bincount(self.arm, minlength=2))):
             cuts = tiles(rows.stop - rows.start, 1024)

@@ -5,35 +5,31 @@
 # %% auto #0
 __all__ = ['Nystrom', 'choose_centres']
 
-# %% ../../nbs/api/ridge/05_centres.ipynb #7aa938f8
+# %% ../../nbs/api/ridge/05_centres.ipynb #ede66900
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..compute.arrays import Floats
+from ..compute.arrays import Floats, times_upper
 from ..kernels.base import FiniteKernel, Kernel
 
-# %% ../../nbs/api/ridge/05_centres.ipynb #dc5fabde
+# %% ../../nbs/api/ridge/05_centres.ipynb #97652c61
 @dataclass(frozen=True, eq=False)
 class Nystrom(FiniteKernel):
-    """The finite kernel with features K(z, centres) @ whitener."""
+    """The finite kernel with features K(z, centres) @ whitener, which is upper triangular."""
 
     kernel: Kernel
     centres: Floats
     whitener: Floats
 
     def features(self, X: Floats) -> Floats:
-        return self.kernel.block(X, self.centres) @ self.whitener
+        return times_upper(self.kernel.block(X, self.centres), self.whitener)
 
     def evaluate(self, X: Floats, coefficients: Floats) -> Floats:
         return self.kernel.dot(X, self.centres, self.whitener @ coefficients)
 
-    def residual(self, X: Floats) -> Floats:
-        """The part of K(z, z) that the features miss."""
-        return np.maximum(self.kernel.diagonal(X) - self.diagonal(X), 0)
-
-# %% ../../nbs/api/ridge/05_centres.ipynb #2db76203
+# %% ../../nbs/api/ridge/05_centres.ipynb #7e7122a4
 def choose_centres(
     kernel: Kernel, pool: Floats, most: int, resolution: float, seed: int
 ) -> Nystrom:
@@ -45,12 +41,13 @@ def choose_centres(
     factor = np.empty((most, len(pool)))
     gains = np.empty(most)
     chosen: list[int] = []
+    gram_row = kernel.gram_rows(pool)
     for k in range(most):
         cumulative = np.cumsum(np.where(residual > floor, residual, 0))
         if cumulative[-1] <= 0 or (k >= 10 and gains[k - 10 : k].mean() < resolution):
             break
         pivot = int(np.searchsorted(cumulative, rng.random() * cumulative[-1], side="right"))
-        column = kernel.block(pool, pool[pivot : pivot + 1])[:, 0] - factor[:k, pivot] @ factor[:k]
+        column = gram_row(pivot) - factor[:k, pivot] @ factor[:k]
         factor[k] = column / np.sqrt(residual[pivot])
         residual = residual - factor[k] ** 2
         gains[k] = factor[k] @ factor[k] / len(pool)

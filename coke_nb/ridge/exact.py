@@ -5,26 +5,31 @@
 # %% auto #0
 __all__ = ['ExactSolver']
 
-# %% ../../nbs/api/ridge/04_exact.ipynb #afb3613d
-from collections.abc import Mapping, Sequence
+# %% ../../nbs/api/ridge/04_exact.ipynb #5926754a
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..compute.arrays import Floats, tiles
+from ..compute.arrays import Bools, Floats, tiles
 from ..compute.threads import in_threads
 from ..kernels.base import FiniteKernel, Kernel
 from .functions import Functions, Sections
 from .lanczos import lanczos_path
-from .problem import Cell, RidgeRows, direct_path, eigen_path
+from .problem import Cell, RidgeRows, direct_path, eigen_path, roles
 
-# %% ../../nbs/api/ridge/04_exact.ipynb #5c059eda
-def _lower_gram(kernels: Sequence[Kernel], Z: Floats, loadings: Floats) -> Floats:
+# %% ../../nbs/api/ridge/04_exact.ipynb #312aa9a7
+_Features = Callable[[FiniteKernel], Floats]
+
+
+def _lower_gram(
+    kernels: Sequence[Kernel], Z: Floats, loadings: Floats, features_of: _Features
+) -> Floats:
     finite = [np.empty((len(Z), 0))]
     others = []
     for kernel, u in zip(kernels, loadings.T, strict=True):
         for term, weight in kernel.terms().items():
             if isinstance(term, FiniteKernel):
-                finite.append(np.sqrt(weight) * u[:, None] * term.features(Z))
+                finite.append(np.sqrt(weight) * u[:, None] * features_of(term))
             else:
                 others.append((term, weight, None if (u == 1).all() else u))
     features = np.hstack(finite)
@@ -53,7 +58,7 @@ def _dual_path(method: str, gram: Floats, response: Floats, ridges: Floats) -> F
             return solution
     return direct_path(gram, response, ridges)
 
-# %% ../../nbs/api/ridge/04_exact.ipynb #e1ec20c2
+# %% ../../nbs/api/ridge/04_exact.ipynb #1b9bb0b6
 class ExactSolver:
     """Solves ridge problems on `rows`; `method` is "eigen", "lanczos", or "exact" for either."""
 
@@ -61,30 +66,50 @@ class ExactSolver:
         self.rows = rows
         self.method = method
         self._sections: dict[tuple[Kernel, frozenset[int]], Sections] = {}
+        self._features: dict[FiniteKernel, Floats] = {}
 
     def solve(
         self, kernels: Sequence[Kernel], cells: Mapping[int, Cell], ridges: Floats
     ) -> list[Functions]:
-        rows = self.rows[np.isin(self.rows.cell, list(cells))]
+        chosen = np.isin(self.rows.cell, list(cells))
+        rows = self.rows[chosen]
+
+        def features_of(basis: FiniteKernel) -> Floats:
+            if basis not in self._features:
+                self._features[basis] = basis.features(self.rows.Z)
+            return self._features[basis][chosen]
+
+        def values(function: Functions, inside: Bools) -> Floats:
+            total = np.zeros(np.count_nonzero(inside))
+            for basis, coefficients in function.terms():
+                if basis in self._features:
+                    total += (features_of(basis) @ coefficients)[inside, 0]
+                else:
+                    total += basis.evaluate(rows.Z[inside], coefficients)[:, 0]
+            return total
+
         response = np.empty(len(rows))
         loadings = np.empty((len(rows), len(kernels)))
-        for number, cell in cells.items():
-            inside = rows.cell == number
+        for cell, numbers in roles(cells):
+            inside = np.isin(rows.cell, numbers)
             root = np.sqrt(cell.weight * rows.weight[inside])
-            offset = cell.offset(rows.Z[inside])[:, 0]
+            offset = values(cell.offset, inside)
             response[inside] = root * (cell.sign * rows.y[inside] + offset)
             loadings[inside] = np.outer(root, cell.loadings)
-        dual = _dual_path(self.method, _lower_gram(kernels, rows.Z, loadings), response, ridges)
+        gram = _lower_gram(kernels, rows.Z, loadings, features_of)
+        dual = _dual_path(self.method, gram, response, ridges)
         return [
-            self._expand(kernel, rows.Z, frozenset(cells), u[:, None] * dual)
+            self._expand(kernel, rows.Z, frozenset(cells), u[:, None] * dual, features_of)
             for kernel, u in zip(kernels, loadings.T, strict=True)
         ]
 
-    def _expand(self, kernel: Kernel, Z: Floats, cells: frozenset[int], dual: Floats) -> Functions:
+    def _expand(
+        self, kernel: Kernel, Z: Floats, cells: frozenset[int], dual: Floats, features_of: _Features
+    ) -> Functions:
         terms: list[tuple[FiniteKernel, Floats]] = []
         for term, weight in kernel.terms().items():
             if isinstance(term, FiniteKernel):
-                terms.append((term, weight * term.features(Z).T @ dual))
+                terms.append((term, weight * features_of(term).T @ dual))
             else:  # fits on the same rows share a basis, so that their sums stay short
                 basis = self._sections.setdefault((term, cells), Sections(term, Z))
                 terms.append((basis, weight * dual))

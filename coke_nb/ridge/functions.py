@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Sections', 'Functions']
 
-# %% ../../nbs/api/ridge/01_functions.ipynb #c70126b6
+# %% ../../nbs/api/ridge/01_functions.ipynb #30a788a6
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Floats
+from ..compute.arrays import Floats, spans
 from ..compute.threads import by_tiles
 from ..kernels.base import FiniteKernel, Kernel, as_rows
 
@@ -30,7 +30,7 @@ class Sections(FiniteKernel):
     def evaluate(self, X: Floats, coefficients: Floats) -> Floats:
         return self.kernel.dot(X, self.centres, coefficients)
 
-# %% ../../nbs/api/ridge/01_functions.ipynb #3e11b93f
+# %% ../../nbs/api/ridge/01_functions.ipynb #09c51fc2
 @dataclass(frozen=True, eq=False)
 class Functions:
     """`width` functions. Calling it on rows of shape (n, d) gives their values, (n, width)."""
@@ -52,9 +52,13 @@ class Functions:
     def stack(cls, several: Sequence["Functions"]) -> "Functions":
         """Set functions side by side."""
         width = sum(functions.width for functions in several)
-        places = np.split(np.eye(width), np.cumsum([f.width for f in several])[:-1])
-        placed = (f @ place for f, place in zip(several, places, strict=True))
-        return cls.of((term for functions in placed for term in functions.terms()), width)
+        columns: dict[FiniteKernel, Floats] = {}
+        for functions, place in zip(several, spans(f.width for f in several), strict=True):
+            for basis, coefficients in functions.terms():
+                if basis not in columns:
+                    columns[basis] = np.zeros((len(coefficients), width))
+                columns[basis][:, place] = coefficients
+        return cls(tuple(columns), tuple(columns.values()), width)
 
     def terms(self) -> list[tuple[FiniteKernel, Floats]]:
         return list(zip(self.bases, self.coefficients, strict=True))

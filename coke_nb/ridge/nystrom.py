@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Dictionary', 'NystromSolver']
 
-# %% ../../nbs/api/ridge/06_nystrom.ipynb #a01efb2a
+# %% ../../nbs/api/ridge/06_nystrom.ipynb #b46d3b66
 import operator
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial, reduce
@@ -17,7 +17,7 @@ from ..compute.rows import Partitions, total
 from ..kernels.base import FiniteKernel, Kernel
 from .centres import choose_centres
 from .functions import Functions
-from .problem import Cell, RidgeRows, direct_path
+from .problem import Cell, RidgeRows, direct_path, roles
 
 # %% ../../nbs/api/ridge/06_nystrom.ipynb #3bcba93a
 class Dictionary:
@@ -86,7 +86,7 @@ def _cell_sums(dictionary: Dictionary, cells: int, tile: RidgeRows) -> Floats:
         np.matmul(design.T, design, out=sums[cell])
     return sums
 
-# %% ../../nbs/api/ridge/06_nystrom.ipynb #bfcde8e7
+# %% ../../nbs/api/ridge/06_nystrom.ipynb #f00423bf
 class NystromSolver:
     """Solves ridge problems in a dictionary's features, after one pass over `rows`."""
 
@@ -102,11 +102,7 @@ class NystromSolver:
         columns = np.concatenate([columns for columns, _ in selected])
         A = np.zeros((len(columns), len(columns)))
         b = np.zeros(len(columns))
-        alike: dict[int, list[int]] = {}  # cells that play the same role are taken together
-        for number, cell in cells.items():
-            alike.setdefault(id(cell), []).append(number)
-        for numbers in alike.values():
-            cell = cells[numbers[0]]
+        for cell, numbers in roles(cells):
             scale = np.concatenate(
                 [f * u for (_, f), u in zip(selected, cell.loadings, strict=True)]
             )

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['UNSEEN', 'Findings', 'FROM_TEXT', 'Column', 'text_note', 'learn_column', 'Encoder', 'describe']
 
-# %% ../../nbs/api/tables/03_encoder.ipynb #5a6161a2
+# %% ../../nbs/api/tables/03_encoder.ipynb #d7a6cff0
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ import pandas as pd
 from ..compute.arrays import Floats, Ints
 from ..compute.rows import SomeRows
 from .columns import Profile, as_levels, check_levels, disguise, fold, read
-from .frames import is_named
+from .frames import is_dask, is_named
 
 # %% ../../nbs/api/tables/03_encoder.ipynb #7812d981
 UNSEEN = -1.0
@@ -136,7 +137,7 @@ def learn_column(name: str, profile: Profile, argument: str, notes: list[str]) -
     mean = min(max(profile.total / rows, profile.low), profile.high)
     return Column(name, kind, (), (float(mean),), has_missing)
 
-# %% ../../nbs/api/tables/03_encoder.ipynb #6ebf8529
+# %% ../../nbs/api/tables/03_encoder.ipynb #fc291eda
 @dataclass(frozen=True)
 class Encoder:
     """The encodings of a table's columns. Unless it is `named`, they are matched by position."""
@@ -177,6 +178,15 @@ class Encoder:
                     f"{list(table.columns[found])} is ambiguous. Rename or drop the extra columns."
                 )
         return [table.iloc[:, found[0]] for found in places]
+
+    def needed(self, X: Any) -> Any:
+        """A Dask table without the columns that cannot match ours, so that they are never read."""
+        if not (self.named and is_dask(X) and getattr(X, "ndim", 1) == 2 and hasattr(X, "columns")):
+            return X
+        wanted = {fold(name) for name in self.names}
+        kept = [name for name in X.columns if fold(str(name)) in wanted]
+        is_plain = X.columns.is_unique and len(self.names) <= len(kept) < len(X.columns)
+        return X[kept] if is_plain else X
 
     def codes(self, table: pd.DataFrame, argument: str) -> tuple[Floats, Findings]:
         """The table's codes, and counts of its missing values and unseen levels."""

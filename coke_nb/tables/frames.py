@@ -6,12 +6,13 @@
 __all__ = ['as_table', 'is_named', 'fingerprint', 'has_fingerprint', 'aligned_tables', 'is_dask', 'has_unstable_order',
            'partitioned']
 
-# %% ../../nbs/api/tables/01_frames.ipynb #43057747
+# %% ../../nbs/api/tables/01_frames.ipynb #d0447342
 import hashlib
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,7 @@ def is_named(table: pd.DataFrame) -> bool:
     """Whether a result of `as_table` has column names."""
     return not isinstance(table.columns, pd.RangeIndex)
 
-# %% ../../nbs/api/tables/01_frames.ipynb #091184a2
+# %% ../../nbs/api/tables/01_frames.ipynb #ebf62b56
 def _has_index(data: Any) -> bool:
     parts = data.values() if isinstance(data, Mapping) else [data]
     return any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
@@ -109,7 +110,8 @@ def has_fingerprint(index: pd.Index, digest: str) -> bool:
 
     def in_unit(level: Any, unit: str) -> Any:
         with suppress(AttributeError, ValueError):
-            return level.as_unit(unit, round_ok=False)
+            converted = level.as_unit(unit)
+            return converted if (converted == level)[level.notna()].all() else level
         return level
 
     for unit in ("ns", "us", "ms", "s"):
@@ -141,7 +143,7 @@ def aligned_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
             )
     return tables
 
-# %% ../../nbs/api/tables/01_frames.ipynb #ec0003b9
+# %% ../../nbs/api/tables/01_frames.ipynb #af82942b
 def is_dask(data: Any) -> bool:
     """Whether `data` is a Dask collection; this never imports Dask."""
     return "dask" in sys.modules and bool(sys.modules["dask"].is_dask_collection(data))
@@ -162,6 +164,35 @@ def _in_fixed_order(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     return {name: table.iloc[order] for name, table in tables.items()}
 
 
+def _can_share_a_read(collections: Sequence[Any]) -> bool:
+    """Whether they come from one table, whose partitions do not depend on the columns read."""
+    try:
+        from dask.dataframe.dask_expr._expr import are_co_aligned
+    except ImportError:  # Dask does not promise to keep it; without it, every column is read
+        return False
+    steps = [type(step).__name__ for data in collections for step in data.expr.walk()]
+    if any(_SHUFFLES.search(step) or "Repartition" in step for step in steps):
+        return False
+    return bool(are_co_aligned(*(data.expr for data in collections)))
+
+
+def _packed(names: Sequence[str], *pieces: Any) -> pd.Series:
+    return pd.Series([dict(zip(names, pieces, strict=True))], dtype=object)
+
+
+def _dask_parts(given: Mapping[str, Any]) -> list[Any]:
+    """For each partition, the arguments by name, or a delayed object that gives them."""
+    first, *others = given.values()
+    # Dask's full optimiser may merge the arguments' partitions in different ways, which would
+    # mispair their rows. `simplify` only narrows the columns that are read.
+    if _can_share_a_read(list(given.values())):
+        pack = partial(_packed, list(given))
+        packed = first.map_partitions(pack, *others, meta=(None, object), enforce_metadata=False)
+        return [part.item() for part in packed.simplify().to_delayed(optimize_graph=False)]
+    pieces = zip(*(data.to_delayed(optimize_graph=False) for data in given.values()), strict=True)
+    return [dict(zip(given, piece, strict=True)) for piece in pieces]
+
+
 def partitioned(given: Mapping[str, Any]) -> Partitions[dict[str, pd.DataFrame]]:
     """The arguments as aligned tables: in one piece, or in one for each Dask partition."""
     given = {name: data for name, data in given.items() if data is not None}
@@ -175,8 +206,5 @@ def partitioned(given: Mapping[str, Any]) -> Partitions[dict[str, pd.DataFrame]]
             f"With Dask, {', '.join(given)} must be Dask DataFrames or Series with the same "
             f"partitions; found partition counts {counts}. Take them from one Dask DataFrame."
         )
-    # Optimised one by one, the arguments would have their partitions merged in different ways.
-    pieces = zip(*(data.to_delayed(optimize_graph=False) for data in given.values()), strict=True)
-    parts = [dict(zip(given, piece, strict=True)) for piece in pieces]
-    aligned = Partitions[Any](parts, lazy=True).map(aligned_tables)
+    aligned = Partitions[Any](_dask_parts(given), lazy=True).map(aligned_tables)
     return aligned.map(_in_fixed_order) if any(map(has_unstable_order, given.values())) else aligned

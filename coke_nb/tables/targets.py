@@ -18,7 +18,7 @@ from .encoder import Encoder, Findings, describe
 from .frames import partitioned
 from .intake import Schema
 
-# %% ../../nbs/api/tables/06_targets.ipynb #84fac855
+# %% ../../nbs/api/tables/06_targets.ipynb #3f922273
 def _coded(encoder: Encoder, argument: str, tables: Tables) -> tuple[TargetRows, Findings]:
     codes, findings = encoder.codes(tables[argument], argument)
     rows = TargetRows.of(codes, read_weights(tables, "target_weight"))
@@ -37,10 +37,15 @@ def take_target(
         rows, findings = _coded(encoder, argument, without_empty_rows(given))
         return rows, findings, len(given[argument]) - len(rows)
 
-    given = {argument: X, "target_weight": weight, "target_clusters": clusters}
-    coded = partitioned(given).map(code)
-    found = coded.map(lambda part: (part[0].weight.any(), *part[1:])).collect()
-    usable, findings, dropped = zip(*found, strict=True)
+    # A row is empty only if all its columns are, so the others are read if any row may be.
+    narrow = encoder.needed(X)
+    for table in [X] if narrow is X else [narrow, X]:
+        given = {argument: table, "target_weight": weight, "target_clusters": clusters}
+        coded = partitioned(given).map(code)
+        found = coded.map(lambda part: (part[0].weight.any(), *part[1:])).collect()
+        usable, findings, dropped = zip(*found, strict=True)
+        if not sum(dropped):
+            break
     if not any(usable):
         raise ValueError(f"{argument} must have a row with a positive weight; found none.")
     notes = describe(sum(findings, Findings()), argument)

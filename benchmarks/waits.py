@@ -1,0 +1,62 @@
+"""The default's other waits, each as a ratio of two times from this one run."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import fitted, report, seconds
+from benchmarks.peers import fit_peer
+from benchmarks.problems import Design
+from coke_nb import COKE
+from coke_nb.compute.threads import one_thread
+from coke_nb.data import Study, simulate
+
+
+def fit_and_summary(study: Study, repeats: int) -> list[float]:
+    """The median seconds of a fit, of its first summary, and of its second."""
+
+    def once() -> list[float]:
+        model = COKE(progress=False)
+        return [seconds(lambda: fitted(model, study)), *(seconds(model.summary) for _ in range(2))]
+
+    return [float(time) for time in np.median([once() for _ in range(repeats)], axis=0)]
+
+
+def warm(function: Callable[[], object], repeats: int) -> float:
+    function()
+    return seconds(function, repeats)
+
+
+def waits() -> pd.DataFrame:
+    study = simulate(2000, n_source=5008)
+    model = fitted(COKE(progress=False), study)
+    model.summary()
+    forest = warm(lambda: fit_peer("CausalForestDML", study, n_jobs=-1).effect(study.X_target), 3)
+    fit, summary, repeated = fit_and_summary(study, 5)
+    with one_thread():
+        small, _, _ = fit_and_summary(simulate(200, n_source=200), 9)
+    narrow, wide = (
+        fit_and_summary(Design(n=5000, d=d, correlation=0.2)(0, n_target=2000), 1)
+        for d in (150, 500)
+    )
+    million = np.random.default_rng(0).uniform(-3, 3, (1_000_000, 4))
+    effects = warm(lambda: model.effect(million), 3)
+    intervals = seconds(lambda: model.effect_interval(million), 3)
+    rows = {
+        "200 rows on one core, over the forest on 5008": (small, forest, 1 / 20),
+        "summary(), over the fit, on 5008 rows": (summary, fit, 0.3),
+        "summary() again, over the fit": (repeated, fit, 0.01),
+        "500 columns, over 150 columns, on 5000 rows": (wide[0], narrow[0], 3.3),
+        "summary(), over the fit, with 500 columns": (wide[1], wide[0], 0.3),
+        "effect_interval, over effect, on a million rows": (intervals, effects, 20 / 3),
+    }
+    table = pd.DataFrame(rows, ["seconds", "over (s)", "goal"]).T
+    table.insert(2, "ratio", table["seconds"] / table["over (s)"])
+    return table
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    report("waits", waits())
