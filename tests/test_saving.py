@@ -68,6 +68,29 @@ def test_version_1_files_still_open(name):
         np.testing.assert_allclose(model.ate_interval(), expected["ate_interval"], rtol=1e-7)
 
 
+def answers(model, X):
+    found = {"effect": model.effect(X), "outcomes": model.outcomes(X)}
+    found["contrasts"] = model.contrasts().estimate
+    if model.kernel is None:
+        found["interval"] = model.effect_interval(X)
+        found["ate_interval"] = model.ate_interval()
+        found["bounds"] = model.sensitivity().bounds
+        found["components"] = model.components_.weight
+    return {name: np.asarray(values, dtype=float).tolist() for name, values in found.items()}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["linked", "table", "published"])
+def test_version_2_files_still_open(name):
+    """Nor are these: they hold links, W, clusters, weights and a table of statistics."""
+    stored = json.loads((SAVED / "version_2.json").read_text())
+    model = coke_nb.load(SAVED / f"version_2_{name}.coke")
+    found = answers(model, stored["X"])
+    for call, expected in stored[name].items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-7, atol=1e-10, err_msg=call)
+    assert "Target ATE" in repr(model.summary())
+
+
 def rewritten(path, change):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
