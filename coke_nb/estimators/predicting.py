@@ -6,7 +6,7 @@
 __all__ = ['CONTROL', 'TREATED', 'contrast', 'bounded', 'at_codes', 'outcomes_at_codes', 'Request', 'predict', 'predict_columns',
            'with_columns']
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #6898368e
+# %% ../../nbs/api/estimators/03_predicting.ipynb #b2255514
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,7 +21,8 @@ from ..compute.arrays import Floats, tiles
 from ..compute.rows import on_one_thread
 from .cautions import unsupported
 from .fitted import DataWarning, Fitted, OverlapWarning, warn
-from ..inference.links import DIFFERENCE
+from ..inference.links import DIFFERENCE, Parts
+from ..ridge.functions import Functions
 from ..tables.arguments import arm_label
 from ..tables.baseline import TargetSummary
 from ..tables.encoder import Findings, describe
@@ -122,7 +123,7 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
         warn(unsupported(fitted, TargetRows.of(np.vstack(checked)), "X"), OverlapWarning)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)
 
-# %% ../../nbs/api/estimators/03_predicting.ipynb #41c6f8a3
+# %% ../../nbs/api/estimators/03_predicting.ipynb #38ccd521
 def _beside(fitted: Fitted, request: Request, table: pd.DataFrame) -> pd.DataFrame:
     found = _at_table(fitted, request, table)
     return table.assign(**{name: found[name].to_numpy() for name in request.columns})
@@ -133,7 +134,12 @@ def _in_partitions(
 ) -> Any:
     if not hasattr(X, "map_partitions"):
         raise TypeError("A Dask X must be a DataFrame. Convert it with dask.dataframe.from_array.")
-    light = replace(fitted, target=fitted.target[:0])  # the workers do not need the target
+    estimate = replace(fitted.estimate, sample_fit=None)
+    if estimate.uncertainty is not None:  # the workers need nothing that serves only averages
+        nothing = Parts(None, Functions.of([], 0))
+        uncertainty = replace(estimate.uncertainty, correction=nothing, average_root=nothing)
+        estimate = replace(estimate, uncertainty=uncertainty)
+    light = replace(fitted, estimate=estimate, target=fitted.target[:0])
     return X.map_partitions(partial(on_one_thread, function, light, request), meta=meta)
 
 

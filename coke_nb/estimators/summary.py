@@ -88,8 +88,9 @@ def _averages(fitted: Fitted, alpha: float) -> Lines:
         )
     return lines | spread_line
 
-# %% ../../nbs/api/estimators/08_summary.ipynb #6f044b0e
+# %% ../../nbs/api/estimators/08_summary.ipynb #ab47ed69
 _LEAST_RELEVANCE = 0.02  # of the largest
+_NAMING_LEVEL = 0.01  # naming a modifier is a stronger claim than saying that there is one
 _TABLE_RELEVANCE = 0.25  # of the ATE's standard error
 
 
@@ -111,7 +112,7 @@ def _modifiers(fitted: Fitted, alpha: float) -> Lines:
     pvalue = "p ≤ 0.001" if test.pvalue <= 0.001 else f"p = {test.pvalue:.2g}"
     if test.pvalue > alpha:
         return {"Heterogeneity": f"{pvalue}: the spread of effects may be noise"}
-    backed = np.array([test.covariates[name] <= alpha for name in names])
+    backed = np.array([test.covariates[name] <= min(alpha, _NAMING_LEVEL) for name in names])
     found = _ranked(names, np.where(backed, to_effect, 0.0))
     return {
         "Heterogeneity": f"{pvalue}: the effect varies over the target",
