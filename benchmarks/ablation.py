@@ -34,7 +34,7 @@ CHOSEN = {
     name: (PROBLEMS | TUNING)[name]
     for name in (
         *("paper, q = 2", "dense non-linear", "interacting", "jump", "unequal noise", "300 rows"),
-        *("counts", "costs", "log income", "150 rows"),
+        *("counts", "costs", "log income", "150 rows", "ACIC 4"),
     )
 }
 DRAWS = 3

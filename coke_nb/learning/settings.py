@@ -8,7 +8,7 @@ __all__ = ['SETTINGS', 'Settings', 'Ingredients']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #8a621832
+# %% ../../nbs/api/learning/01_settings.ipynb #f94973c6
 @dataclass(frozen=True)
 class Settings:
     """The default's statistical constants. The line above each says what it controls."""
@@ -194,7 +194,7 @@ class Settings:
     # The multiple of the ridge at which test outcomes are fitted.
     test_ridge: float = 1 / 4
     # How strongly the loss on the target moves the weights.
-    sharpness: float = 2.0
+    sharpness: float = 1.0
 
     # The length scale of the Matérn kernel in all covariates, over the root of d.
     broad_length_scale: float = 1.5
