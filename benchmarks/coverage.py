@@ -3,7 +3,7 @@
 import argparse
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,6 @@ def draw(design: str, seed: int, n_target: int = 500) -> Study:
     return replace(GAUSSIAN[design], n=1000)(seed, n_target)
 
 
-@cache
 def truths(design: str) -> dict[str, float]:
     """The target population's ATE and, where there is a link, its arms' means and ratios."""
     if design not in LINKED:
@@ -59,12 +58,12 @@ def truths(design: str) -> dict[str, float]:
     return found
 
 
-def intervals(design: str, seed: int) -> dict[str, float]:
+def intervals(known: dict[str, dict[str, float]], design: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     study = draw(design, seed)
     model = fitted(COKE(progress=False), study)
     table = model.contrasts()
-    truth = truths(design)
+    truth = known[design]
     covers = {k: bool(table.lower[k] <= value <= table.upper[k]) for k, value in truth.items()}
     lower, upper = model.effect_interval(study.X_target)
     return {
@@ -79,15 +78,14 @@ def intervals(design: str, seed: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="for the designs with a link")
-    parser.add_argument("--gaussian-runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=200)
     options = parser.parse_args()
     checkpoint = CHECKPOINTS / "benchmarks" / "coverage.jsonl"
-    linked, gaussian = (
-        run(intervals, [{"design": name} for name in names], runs, checkpoint=checkpoint, n_jobs=-1)
-        for names, runs in [(LINKED, options.runs), (["paper", *GAUSSIAN], options.gaussian_runs)]
-    )
-    runs = pd.concat([gaussian, linked])
+    names = ["paper", *GAUSSIAN, *LINKED]
+    task = partial(intervals, {name: truths(name) for name in names})
+    cells = [{"design": name} for name in names]
+    runs = run(task, cells, options.runs, checkpoint=checkpoint, n_jobs=-1)
+    linked = runs[runs["design"].isin(LINKED)]
     by_row = runs.groupby("design")[["row coverage", "row half-width"]].mean()
     report("coverage", coverage_table(runs, ["design"]).join(by_row))
     contrasts = linked.set_index("design")[["control", "treated", "ratio", "odds_ratio"]]

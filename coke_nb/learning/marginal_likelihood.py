@@ -59,7 +59,7 @@ def best_gain(S: Floats, q: Floats, grid: Floats = _VARIANCES) -> tuple[float, f
     gains = _gains(*_diagonalised(S, q), grid)
     return float(gains.max()), float(grid[gains.argmax(), 0])
 
-# %% ../../nbs/api/learning/04_marginal_likelihood.ipynb #4eb6082a
+# %% ../../nbs/api/learning/04_marginal_likelihood.ipynb #a4a3e50f
 def averaged(
     S: Floats, q: Floats, component: Component, grid: Floats = _VARIANCES
 ) -> tuple[float, float, float]:
@@ -68,6 +68,7 @@ def averaged(
     That cost is the gain at this variance, less the log of the averaged likelihood ratio.
     """
     s, squares = _diagonalised(S, q)
+    squares = np.maximum(squares, 1e-100)  # at exactly zero, every variance would explain the same
     terms = len(q) if isinstance(component.kernel, Linear) else 1
     log_size = np.log(grid[:, 0] * terms / SETTINGS.prior_sizes[component.part] ** 2) / 2
     prior = (1 + (log_size / SETTINGS.prior_spread) ** 2 / 3) ** -2
