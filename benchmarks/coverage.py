@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from benchmarks.common import CHECKPOINTS, coverage_table, fitted, report
 from benchmarks.problems import DESIGNS, Design, curved, total

@@ -5,17 +5,16 @@
 # %% auto #0
 __all__ = ['Noise', 'learn_noise']
 
-# %% ../../nbs/api/learning/09_noise.ipynb #81d49d39
+# %% ../../nbs/api/learning/09_noise.ipynb #79c765bd
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute.arrays import Floats, Ints, tiles
+from ..compute.arrays import Bools, Floats, Ints, tiles
 from ..kernels.shapes import cosines
 from .settings import SETTINGS
-from ..ridge.problem import inverse
 
-# %% ../../nbs/api/learning/09_noise.ipynb #8164e6b5
+# %% ../../nbs/api/learning/09_noise.ipynb #90558f4b
 def _design(Z: Floats, arm: Ints, expected: Floats) -> Floats:
     slopes = SETTINGS.noise_reach * np.tanh(Z / SETTINGS.noise_reach)
     bends = [cosines(z.copy(), 2)[1] for z in Z.T]
@@ -24,48 +23,83 @@ def _design(Z: Floats, arm: Ints, expected: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A model of the noise variance, relative to the typical row's."""
+    """A model of the noise variance, relative to the typical row's, with a row for each fold."""
 
     coefficients: Floats | None = None
 
-    def variance(self, Z: Floats, arm: Ints, expected: Floats) -> Floats:
+    def variance(self, Z: Floats, arm: Ints, expected: Floats, fold: Ints | None = None) -> Floats:
         """Each row's variance, given the value that the variance function has `expected`."""
         coefficients = self.coefficients
         if coefficients is None:
             return expected
         log_correction = np.empty(len(Z))
         for tile in tiles(len(Z), 8192):
-            log_correction[tile] = _design(Z[tile], arm[tile], expected[tile]) @ coefficients
+            design = _design(Z[tile], arm[tile], expected[tile])
+            if fold is None or len(coefficients) == 1:
+                log_correction[tile] = design @ coefficients[0]
+            else:
+                log_correction[tile] = np.einsum("ij,ij->i", design, coefficients[fold[tile]])
         correction = np.exp(log_correction.clip(-20, 20)) + SETTINGS.noise_floor
         return np.asarray(expected * correction / (1 + SETTINGS.noise_floor))
 
-# %% ../../nbs/api/learning/09_noise.ipynb #00b306f9
-def learn_noise(Z: Floats, arm: Ints, expected: Floats, residual: Floats, weight: Floats) -> Noise:
+# %% ../../nbs/api/learning/09_noise.ipynb #bffa7910
+def _gamma_fits(design: Floats, squares: Floats, weight: Floats, used: Bools) -> Floats:
+    """The coefficients of one regression for each row of `used`, which marks its data."""
+    weights = used * weight
+    weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None]
+    grams = np.array([(design.T * w) @ design for w in weights])
+    active = np.arange(design.shape[1])
+    prior = np.full((len(used), len(active)), SETTINGS.noise_priors[1])
+    log_variance = np.zeros(used.shape)
+
+    def spread(values: Floats) -> Floats:
+        mean = np.einsum("ki,ki->k", used, values) / used.sum(axis=1)
+        squared = np.einsum("ki,ki,ki->k", used, values, values) / used.sum(axis=1)
+        return np.asarray(squared - mean**2)[:, None]
+
+    least = np.maximum(spread(used * squares) * SETTINGS.noise_dispersion_share, 1.0)
+    for _ in range(SETTINGS.noise_steps):
+        relative = squares * np.exp(-log_variance)
+        working = np.minimum(relative, SETTINGS.noise_cap) - 1
+        dispersion = np.maximum(spread(working), np.minimum(least, spread(relative))).clip(1)
+        precision = grams[:, active[:, None], active] / dispersion[:, None]
+        covariance = np.linalg.inv(precision + np.eye(len(active)) / prior[:, None])
+        score = (((log_variance + working) * weights) @ design)[:, active] / dispersion
+        b = np.zeros((len(used), design.shape[1]))
+        b[:, active] = np.einsum("kij,kj->ki", covariance, score)
+        log_variance = (b @ design.T).clip(-20, 20)
+        error = np.einsum("kii->ki", covariance)
+        freedom = np.maximum(1 - error / prior, 0.05)
+        prior = (b[:, active] ** 2 - SETTINGS.noise_caution * error) / freedom
+        prior[:, 0] = SETTINGS.noise_priors[0]
+        is_kept = (prior > 0).any(axis=0)  # a coefficient that is dropped never returns
+        active = active[is_kept]
+        prior = np.maximum(prior[:, is_kept], 1e-8)
+    b[:, 0] -= np.median(log_variance, axis=1)
+    return b
+
+# %% ../../nbs/api/learning/09_noise.ipynb #7f462cea
+def learn_noise(
+    Z: Floats,
+    arm: Ints,
+    expected: Floats,
+    residual: Floats,
+    weight: Floats,
+    fold: Ints | None = None,
+) -> Noise:
     """Fit the noise model to residuals, with the sampling weights `weight`."""
     design = _design(Z, arm, expected)
     squares = residual**2 / expected
     squares /= max(float(np.average(squares, weights=weight)), 1e-300)
     centre = np.append(0.0, design[:, 1:].mean(axis=0))
     design -= centre
-    weighted = design * (weight * weight.sum() / (weight @ weight))[:, None]
-    gram = weighted.T @ design
-    prior = np.full(len(centre), SETTINGS.noise_priors[1])
-    log_variance = np.zeros(len(Z))
-    active = np.arange(len(centre))
-    least_dispersion = max(float(squares.var()) * SETTINGS.noise_dispersion_share, 1.0)
-    for _ in range(SETTINGS.noise_steps):
-        relative = squares * np.exp(-log_variance)
-        working = np.minimum(relative, SETTINGS.noise_cap) - 1
-        dispersion = max(float(working.var()), min(least_dispersion, float(relative.var())), 1.0)
-        covariance, _ = inverse(gram[np.ix_(active, active)] / dispersion + np.diag(1 / prior))
-        b = np.zeros(len(centre))
-        b[active] = covariance @ ((log_variance + working) @ weighted)[active] / dispersion
-        log_variance = (design @ b).clip(-20, 20)
-        error = np.diag(covariance)
-        freedom = np.maximum(1 - error / prior, 0.05)
-        prior = (b[active] ** 2 - SETTINGS.noise_caution * error) / freedom
-        prior[0] = SETTINGS.noise_priors[0]
-        active = active[prior > 0]  # a coefficient that is dropped never returns
-        prior = prior[prior > 0]
-    b[0] -= centre @ b + np.median(log_variance)
+    b = _gamma_fits(design, squares, weight, np.full((1, len(Z)), True))
+    if fold is not None:
+        terms = np.union1d(0, np.flatnonzero(b[0]))
+        others = fold != np.arange(SETTINGS.noise_folds)[:, None]
+        b = np.zeros((len(others), len(centre)))
+        b[:, terms] = (
+            _gamma_fits(design[:, terms], squares, weight, others) if len(terms) > 1 else 0
+        )
+    b[:, 0] -= b @ centre
     return Noise(b)

@@ -8,7 +8,7 @@ __all__ = ['SETTINGS', 'Settings', 'Ingredients']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #f94973c6
+# %% ../../nbs/api/learning/01_settings.ipynb #e12c75fc
 @dataclass(frozen=True)
 class Settings:
     """The default's statistical constants. The line above each says what it controls."""
@@ -159,6 +159,8 @@ class Settings:
     noise_caution: float = 2.0
     # The noise model's dispersion is at least this share of that of the raw squared residuals.
     noise_dispersion_share: float = 0.5
+    # Its folds. With fewer, the luck of the split shows in the ATE when outcomes are heavy-tailed.
+    noise_folds: int = 32
     # The iterations of the noise model.
     noise_steps: int = 8
 
