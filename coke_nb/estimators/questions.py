@@ -117,7 +117,7 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
     }
     return HeterogeneityTest(statistic, pvalue, covariates, len(rows))
 
-# %% ../../nbs/api/estimators/06_questions.ipynb #fb695284
+# %% ../../nbs/api/estimators/06_questions.ipynb #3394bcff
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity:
     """How far unmeasured confounding, or an unmeasured effect modifier, could move the ATE.
@@ -137,7 +137,7 @@ class Sensitivity:
     shift_multiple : float
         How many times the largest of those would bring the ATE to zero.
     scale : float
-        σν: the bias is at most this times |rho| √(cf_y cf_d / (1 - cf_d)).
+        σν: the bias is at most this times ``abs(rho)`` √(cf_y cf_d / (1 - cf_d)).
     cf_y, cf_d, rho, alpha : float
         The arguments.
     """

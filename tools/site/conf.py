@@ -24,3 +24,4 @@ html_show_copyright = False
 html_context = {"default_mode": "light"}
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+toc_object_entries_show_parents = "hide"
