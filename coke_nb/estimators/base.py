@@ -510,7 +510,7 @@ class _Averages(_Predicts):
         warn(doubtful_means(self._fitted, found), DataWarning)
         return contrast_table(self._fitted, found, alpha)
 
-# %% ../../nbs/api/estimators/14_base.ipynb #11dec620
+# %% ../../nbs/api/estimators/14_base.ipynb #e49a2368
 class CateEstimator(_Averages):
     """The calls that every estimator in this package offers."""
 
@@ -689,7 +689,7 @@ class CateEstimator(_Averages):
         fitted = self._fitted
         if alpha not in fitted.summaries:
             title = f"{type(self).__name__}: effects on the target"
-            fitted.summaries[alpha] = summarise(fitted, title, self.overlap, alpha)
+            fitted.summaries[alpha] = summarise(fitted, title, self.overlap(), alpha)
         found: Summary = fitted.summaries[alpha]
         return found
 

@@ -6,13 +6,12 @@
 __all__ = ['Lines', 'summarise']
 
 # %% ../../nbs/api/estimators/08_summary.ipynb #e4507e27
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..causal.populations import ARMS
 from ..compute.arrays import Floats
-from ..compute.threads import in_threads
 from .averages import ate_limits, averages, contrast_table, doubtful_means
 from .cautions import kish_size
 from .fitted import Fitted
@@ -88,7 +87,7 @@ def _averages(fitted: Fitted, alpha: float) -> Lines:
         )
     return lines | spread_line
 
-# %% ../../nbs/api/estimators/08_summary.ipynb #ab47ed69
+# %% ../../nbs/api/estimators/08_summary.ipynb #8f9fdc9f
 _LEAST_RELEVANCE = 0.02  # of the largest
 _NAMING_LEVEL = 0.01  # naming a modifier is a stronger claim than saying that there is one
 _TABLE_RELEVANCE = 0.25  # of the ATE's standard error
@@ -152,16 +151,9 @@ def _model(fitted: Fitted, alpha: float) -> Lines:
     return lines
 
 
-def summarise(fitted: Fitted, title: str, overlap: Callable[[], Overlap], alpha: float) -> Summary:
-    """Put a fit into words. The test and the overlap, which take longest, run side by side."""
-
-    def findings() -> Lines:
-        return _design(fitted) | _averages(fitted, alpha) | _model(fitted, alpha)
-
-    def coverage() -> Lines:
-        return dict(overlap().report().lines)
-
-    found, covered = in_threads(lambda task: task(), [findings, coverage])
-    lines = found | covered | {"Solver": fitted.estimate.solver}
+def summarise(fitted: Fitted, title: str, overlap: Overlap, alpha: float) -> Summary:
+    """Put a fit into words."""
+    lines = _design(fitted) | _averages(fitted, alpha) | _model(fitted, alpha)
+    lines |= dict(overlap.report().lines) | {"Solver": fitted.estimate.solver}
     notes = [("Warning", message) for message in fitted.warnings] or [("Warnings", "none")]
     return Summary(title, (*lines.items(), *notes))
