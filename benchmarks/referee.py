@@ -120,7 +120,7 @@ def beside_doubleml(seed: int) -> dict[str, float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400, help="under each null hypothesis")
-    parser.add_argument("--power-runs", type=int, default=100)
+    parser.add_argument("--power-runs", type=int, default=200)
     options = parser.parse_args()
     shared: dict[str, Any] = {
         "checkpoint": CHECKPOINTS / "benchmarks" / "referee.jsonl",

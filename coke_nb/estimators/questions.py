@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST_TESTED_ROWS', 'HeterogeneityTest', 'heterogeneity', 'Sensitivity', 'measure_sensitivity']
 
-# %% ../../nbs/api/estimators/06_questions.ipynb #d550dad6
+# %% ../../nbs/api/estimators/06_questions.ipynb #d9d9392c
 import math
 import textwrap
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..causal.populations import SourceRows, TargetRows
+from ..causal.populations import ARMS, SourceRows, TargetRows
 from ..causal.splitting import sample_target
 from ..compute.arrays import Ints
 from ..compute.rows import Partitions
@@ -22,7 +22,7 @@ from .averages import averages, critical_value
 from .fitted import Fitted
 from .predicting import bounded
 from ..inference.estimate import SampleFit
-from ..inference.heterogeneity import bootstrap_test, catalogue, null_scores
+from ..inference.heterogeneity import bootstrap_test, catalogue, null_scores, smooth_features
 from ..inference.links import DIFFERENCE
 from coke_nb.inference.sensitivity import (
     bias_scale,
@@ -56,7 +56,7 @@ def _columns_of(fitted: Fitted) -> list[Ints]:
     columns = fitted.estimate.scaler.columns
     return [np.flatnonzero(np.isin(columns, group)) for group in fitted.schema.x.groups()]
 
-# %% ../../nbs/api/estimators/06_questions.ipynb #0d522553
+# %% ../../nbs/api/estimators/06_questions.ipynb #1521c1a9
 @dataclass(frozen=True, repr=False)
 class HeterogeneityTest:
     """The result of testing whether the effect is the same for everyone in the target.
@@ -108,8 +108,9 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
     paired = np.concatenate([groups[j] for j in prognostic_first])[: INFERENCE.most_paired]
     baseline = (means - means.mean()).mean(axis=1) / unit
     shapes = catalogue(rows.Z[:, : sum(map(len, groups))], baseline, paired.tolist())
+    spent = len(ARMS) + smooth_features(rows.Z).shape[1]
     statistic, pvalue, columns = bootstrap_test(
-        shapes, scores, information, rows.cluster, fitted.seed
+        shapes, scores, information, rows.cluster, fitted.seed, spent
     )
     covariates = {
         name: min((columns.get(j, 1.0) for j in group), default=1.0)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['smooth_features', 'null_scores', 'Shapes', 'catalogue', 'bootstrap_test']
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #62c6d9ea
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #d421e9c6
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from ..causal.populations import NO_CLUSTER, SourceRows
+from ..causal.populations import ARMS, NO_CLUSTER, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.groups import group_totals
 from .settings import INFERENCE
@@ -83,7 +83,7 @@ def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Sh
         yield Shapes("product", (centred[:, j] * centred[:, k])[:, None], columns=(j, k))
         yield Shapes("box", (sides[j][:, :, None] * sides[k][:, None]).reshape(len(Z), -1))
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #21710483
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #3cb74f6d
 def _evidence(terms: Floats, squares: Floats, size: int) -> Floats:
     """One over the tail probability of each draw, averaged over one entry's shapes.
 
@@ -118,15 +118,27 @@ def _standardised(shapes: Shapes, information: Floats) -> Floats:
 
 
 def bootstrap_test(
-    shapes: Iterable[Shapes], scores: Floats, information: Floats, cluster: Ints, seed: int
+    shapes: Iterable[Shapes],
+    scores: Floats,
+    information: Floats,
+    cluster: Ints,
+    seed: int,
+    spent: int = 0,
 ) -> tuple[float, float, dict[int, float]]:
-    """The statistic, its p-value, and each column's p-value, adjusted for all the columns."""
+    """The statistic, its p-value, and each column's p-value, adjusted for all the columns.
+
+    `spent` is the degrees of freedom that the fit is taken to have used.
+    """
     clustered = cluster[0] != NO_CLUSTER
     units = len(np.unique(cluster)) if clustered else len(scores)
     random = np.random.default_rng(seed).integers(
         2, size=(INFERENCE.draws + 1, units), dtype=np.int8
     )
     signs = (2 * random - 1).astype(np.float32)
+    share = min(spent / len(scores), INFERENCE.largest_spent_share)
+    if clustered:
+        share += len(ARMS) / max(units, 2 * len(ARMS))
+    signs /= math.sqrt(1 - share)
     signs[0] = 1
     if not scores.any():
         return 0.0, 1.0, {}

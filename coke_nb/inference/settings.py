@@ -8,7 +8,7 @@ __all__ = ['INFERENCE', 'InferenceSettings']
 # %% ../../nbs/api/inference/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/inference/01_settings.ipynb #9a8729e6
+# %% ../../nbs/api/inference/01_settings.ipynb #b5eaa7b0
 @dataclass(frozen=True)
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
@@ -31,6 +31,8 @@ class InferenceSettings:
     prior_noise_rows: float = 10.0
     # How many rows relevance is measured on.
     relevance_rows: int = 1000
+    # The test allows for a fit that has used at most this share of the rows' degrees of freedom.
+    largest_spent_share: float = 0.1
     # The half-width of the window in which source rows are counted, in standard deviations.
     support_window: float = 0.75
     # Where rows are dense, the window holds only one in this many, on each side.
