@@ -42,10 +42,9 @@ def exactness() -> pd.DataFrame:
     rows = {}
     for design in ("paper", "interacting", "strong confounding"):
         study = draw(design, 20_000)
-        exact = ours(study, solver="exact")
-        approximate = ours(study, solver="nystrom")
-        rows[design] = [*exact, *approximate, approximate[1] / exact[1]]
-    return pd.DataFrame(rows, ["exact (s)", "exact MSE", "Nyström (s)", "Nyström MSE", "ratio"]).T
+        exact, approximate = (ours(study, solver=solver)[1] for solver in ("exact", "nystrom"))
+        rows[design] = [exact, approximate, approximate / exact]
+    return pd.DataFrame(rows, ["exact MSE", "Nyström MSE", "ratio"]).T
 
 
 def peers() -> pd.DataFrame:

@@ -1280,8 +1280,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'coke_nb/ridge/lanczos.py'),
                                        'coke_nb.ridge.lanczos._multiplier': ( 'api/ridge/lanczos.html#_multiplier',
                                                                               'coke_nb/ridge/lanczos.py'),
-                                       'coke_nb.ridge.lanczos._single_precision': ( 'api/ridge/lanczos.html#_single_precision',
-                                                                                    'coke_nb/ridge/lanczos.py'),
                                        'coke_nb.ridge.lanczos.lanczos_path': ( 'api/ridge/lanczos.html#lanczos_path',
                                                                                'coke_nb/ridge/lanczos.py')},
             'coke_nb.ridge.nystrom': { 'coke_nb.ridge.nystrom.Dictionary': ( 'api/ridge/nystrom.html#dictionary',

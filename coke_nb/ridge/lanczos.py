@@ -5,24 +5,21 @@
 # %% auto #0
 __all__ = ['lanczos_path']
 
-# %% ../../nbs/api/ridge/03_lanczos.ipynb #74e45e7e
+# %% ../../nbs/api/ridge/03_lanczos.ipynb #24d1fce9
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
 from ..compute.arrays import Floats
 from ..compute.threads import compiled, serial_blas, thread_count
 from .problem import check_spectrum
 
-# %% ../../nbs/api/ridge/03_lanczos.ipynb #0d117ec9
+# %% ../../nbs/api/ridge/03_lanczos.ipynb #62571691
 @compiled(sums=True)
-def _lower_product(A: NDArray[Any], x: Floats, lane: int, lanes: int) -> Floats:
+def _lower_product(A: Floats, x: Floats, lane: int, lanes: int) -> Floats:
     y = np.zeros(len(x))
     for i in range(4 * lane, len(x), 4 * lanes):
         stop = min(i + 4, len(x))
@@ -61,45 +58,19 @@ def _lower_product(A: NDArray[Any], x: Floats, lane: int, lanes: int) -> Floats:
     return y
 
 
-@compiled()
-def _single_precision(A: Floats, unit: float) -> NDArray[np.float32]:
-    """The lower triangle of A / unit, without the entries that would be subnormal."""
-    out = np.empty(A.shape, dtype=np.float32)
-    for i in range(len(A)):
-        for j in range(i + 1):
-            value = A[i, j] / unit
-            out[i, j] = value if abs(value) > 1e-30 else 0.0
-    return out
-
-
-_ROUNDING = 2.0**-25  # the typical relative error of a 32-bit float
-_ROWS_FOR_SINGLE = 1000  # a smaller matrix stays in the processor's cache
-
-
 @contextmanager
-def _multiplier(A: Floats) -> Iterator[Callable[[Floats, float], Floats]]:
-    """Yield (x, the error allowed) ↦ A x, for unit vectors. Threads are kept between calls."""
+def _multiplier(A: Floats) -> Iterator[Callable[[Floats], Floats]]:
+    """Yield x ↦ A x. A product takes about a millisecond, so its threads are kept between calls."""
     lanes = min(thread_count(), 1 + len(A) // 2000)
-    unit = float(A.diagonal().max())
-    single = cache(lambda: _single_precision(A, unit))
-    single_error = _ROUNDING * float(np.linalg.norm(A.diagonal()))
     with serial_blas(), ThreadPoolExecutor(lanes) as pool:
 
-        def product(M: NDArray[Any], x: Floats) -> Floats:
-            others = [pool.submit(_lower_product, M, x, lane, lanes) for lane in range(1, lanes)]
-            return sum((other.result() for other in others), _lower_product(M, x, 0, lanes))
-
-        def multiply(x: Floats, allowed: float) -> Floats:
-            if len(A) >= _ROWS_FOR_SINGLE and 0 < single_error < allowed:
-                return unit * product(single(), x)
-            return product(A, x)
+        def multiply(x: Floats) -> Floats:
+            others = [pool.submit(_lower_product, A, x, lane, lanes) for lane in range(1, lanes)]
+            return sum((other.result() for other in others), _lower_product(A, x, 0, lanes))
 
         yield multiply
 
-# %% ../../nbs/api/ridge/03_lanczos.ipynb #e702c0cc
-_LEAST_TRUSTED = 1e-6  # a residual below this allows no larger error
-
-
+# %% ../../nbs/api/ridge/03_lanczos.ipynb #5acc662d
 def lanczos_path(
     A: Floats, b: Floats, ridges: Floats, tolerance: float = 1e-8, max_steps: int = 1000
 ) -> Floats | None:
@@ -120,7 +91,7 @@ def lanczos_path(
     pivot = 1.0
     with _multiplier(A) as multiply:
         for k in range(steps):
-            v = multiply(Q[k], smallest * tolerance / max(residual, _LEAST_TRUSTED))
+            v = multiply(Q[k])
             basis = Q[: k + 1]
             diagonal[k] = v @ Q[k]
             v -= diagonal[k] * Q[k] + off[k] * Q[max(k - 1, 0)]
