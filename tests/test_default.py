@@ -91,9 +91,9 @@ def test_it_beats_the_published_settings_and_names_the_covariate_that_matters():
 
 def test_seeds_agree_on_the_401k_data(data_home):
     study = fetch_401k(data_home=data_home)
-    first, second = (fit(COKE(random_state=seed), study) for seed in (0, 1))
-    assert abs(first.ate() - second.ate()) < 0.5
-    assert np.corrcoef(first.effect(study.X_target), second.effect(study.X_target))[0, 1] > 0.95
+    models = [fit(COKE(random_state=seed), study) for seed in range(10)]
+    assert np.std([model.ate() for model in models], ddof=1) < 0.25
+    assert np.corrcoef([model.effect(study.X_target) for model in models]).min() > 0.95
 
 
 def confounded(modifies=0.0, n=3000):
