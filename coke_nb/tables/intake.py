@@ -116,7 +116,7 @@ class Schema:
         position = tables["X"].index.to_numpy(np.int64)
         return replace(rows, position=position, cluster=read_clusters(tables, "clusters"))
 
-# %% ../../nbs/api/tables/05_intake.ipynb #9f4dc0eb
+# %% ../../nbs/api/tables/05_intake.ipynb #1efc7f6f
 @dataclass(frozen=True)
 class Intake:
     """The source's schema and its `n` coded rows, the tables of `everyone` in it, and warnings."""
@@ -168,7 +168,7 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
     survey = compared.map(_Survey.of, everyone.parts).sum()
     all_rows = survey.profiles["T", 0].levels.total()
     if not all_rows and given.get("sample_weight") is not None:
-        raise ValueError("sample_weight must have a positive weight; found only zeros.")
+        raise ValueError("sample_weight must have a positive weight; found only zeros, or no rows.")
     notes: list[str] = []
     schema = _learn_schema(survey, categories, notes)
     for encoder in (schema.x, schema.encoder):
