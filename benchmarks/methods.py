@@ -69,7 +69,7 @@ def against_best_peer(table: pd.DataFrame, peers: Sequence[str]) -> pd.DataFrame
     rows = {}
     for problem, runs in table.dropna(axis=1, how="all").groupby("problem", sort=False):
         means = runs.mean()
-        best = str(means.reindex(peers).idxmin())
+        best = str(means.reindex(list(peers)).idxmin())
         ratio, std_error = ratio_of_means(runs[OURS], runs[best])
         rows[problem] = {"ratio": ratio, "std error": std_error, "best peer": best, **means}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("problem")

@@ -110,7 +110,11 @@ class Shifted:
 
 
 def above(score: Surface, cut: float) -> Surface:
-    return lambda x: 1.0 * (score(x) > cut)
+    return lambda x: (score(x) > cut).astype(np.float64)
+
+
+def below(score: Surface, cut: float) -> Surface:
+    return lambda x: (score(x) < cut).astype(np.float64)
 
 
 def tail(score: Surface, cut: float, steepness: float = 4.0) -> Surface:
@@ -265,7 +269,7 @@ HELD_ASIDE = {
     "a modifier only nearby": Shifted(
         DIFFERS,
         with_age,
-        lambda x: 1.0 * (x[:, 5] < 35),
+        below(column(5), 35),
         lambda x: 0.3 + np.where(x[:, 5] < 38, 0.5 * np.tanh(2 * x[:, 3]), 0.8 * np.cos(x[:, 1])),
     ),
     "binary, sign flips by region": Shifted(
@@ -280,7 +284,7 @@ HELD_ASIDE = {
     "NHANES rows, the young": Shifted(
         DIFFERS,
         real("NHANES"),
-        lambda x: 1.0 * (x[:, 1] < 36),
+        below(column(1), 36),
         lambda x: 0.5 + (x[:, 1] > 42) * (x[:, 2] + np.cos(2 * x[:, 3]) - np.log1p(x[:, 4]) / 3),
         pressure,
         log_odds=lambda x: (x[:, 1] - 50) / 30,

@@ -3,11 +3,13 @@
 from coke_nb import data, kernels
 from coke_nb.causal.selection import Fold, select
 from coke_nb.estimators.coke import COKE
-from coke_nb.estimators.fitted import DataWarning, OverlapWarning
 from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.estimators.loading import load
-from coke_nb.estimators.questions import HeterogeneityTest, Sensitivity
-from coke_nb.estimators.reports import Overlap, Summary
+from coke_nb.reports.layout import Summary
+from coke_nb.reports.overlap import Overlap
+from coke_nb.reports.sensitivity import Sensitivity
+from coke_nb.results.alerts import DataWarning, OverlapWarning
+from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.tables.baseline import TargetSummary
 
 __version__ = "0.2.0"

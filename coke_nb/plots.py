@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'propensity', 'relevance', 'sensitivity']
 
-# %% ../nbs/api/plots.ipynb #044c99b7
+# %% ../nbs/api/plots.ipynb #b0e83993
 import warnings
 from functools import partial
 from typing import Any
@@ -17,10 +17,10 @@ from matplotlib.ticker import PercentFormatter
 
 from .estimators.base import CateEstimator
 from .estimators.coke import COKE
-from .estimators.fitted import OverlapWarning
-from .estimators.questions import Sensitivity
-from .estimators.reports import Overlap
 from .inference.sensitivity import strength
+from .reports.overlap import Overlap
+from .reports.sensitivity import Sensitivity
+from .results.alerts import OverlapWarning
 from .tables.checks import wild_values
 from .tables.columns import read
 

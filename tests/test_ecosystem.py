@@ -179,7 +179,7 @@ def test_importing_is_light():
 
 LAYERS = [
     *("compute", "kernels", "ridge", "causal", "inference", "learning"),
-    *("tables", "data", "estimators", "plots", "studies"),
+    *("tables", "data", "results", "saving", "reports", "estimators", "plots", "studies"),
 ]
 
 

@@ -24,6 +24,9 @@ LAYERS = {
     "learning": "The default estimator",
     "tables": "Tables",
     "data": "Data",
+    "results": "Results",
+    "saving": "Saving",
+    "reports": "Reports",
     "estimators": "Estimators",
     "studies": "Experiments",
 }

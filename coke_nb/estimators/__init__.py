@@ -1,1 +1,1 @@
-"""Internal: the estimator classes, which `coke_nb` re-exports."""
+"""Internal: the public classes."""

@@ -83,7 +83,7 @@ def summarise_search(search: Search, found: Mapping[str, Model]) -> Learned:
     wide, balancing = wider_kernels(models, broad, noise)
     return Learned(models, wide, balancing, pilot, linearisation, noise, space.correlation)
 
-# %% ../../nbs/api/learning/17_stages.ipynb #57e2607c
+# %% ../../nbs/api/learning/17_stages.ipynb #279ee2a1
 @dataclass(frozen=True)
 class Options:
     """The caller's choices."""
@@ -91,7 +91,6 @@ class Options:
     plan: Plan
     objective: str = "cate"
     cross_fit: bool = True
-    link: str = "auto"
     use: Ingredients = field(default_factory=Ingredients)
 
 

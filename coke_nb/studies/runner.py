@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Records', 'run']
 
-# %% ../../nbs/api/studies/01_runner.ipynb #d1ddbcf4
+# %% ../../nbs/api/studies/01_runner.ipynb #169b5e59
 import hashlib
 import json
 import os
@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..compute.arrays import tiles
 from ..compute.threads import one_thread
-from ..estimators.coke import progress_bar
+from ..estimators.progress import progress_bar
 
 Records = list[dict[str, Any]]
 

@@ -1,0 +1,1 @@
+"""Internal: the wording and layout of summaries."""

@@ -1,0 +1,1 @@
+"""Internal: what a fit keeps, and the answers that are drawn from it."""

@@ -1,0 +1,1 @@
+"""Internal: the saved file, its document, and migrations."""
