@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'propensity', 'relevance', 'sensitivity']
 
-# %% ../nbs/api/plots.ipynb #b0e83993
+# %% ../nbs/api/plots.ipynb #e7371796
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -170,11 +171,14 @@ def groups(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     _name_rows(ax, table.index)
     return ax
 
-# %% ../nbs/api/plots.ipynb #c9a09769
-def _two_histograms(ax: Axes, samples: dict[str, Any], span: tuple[float, float] | None) -> Axes:
+# %% ../nbs/api/plots.ipynb #39357b62
+def _two_histograms(
+    ax: Axes, samples: dict[str, Any], weights: Sequence[Any], span: tuple[float, float] | None
+) -> Axes:
     bins = np.histogram_bin_edges(np.concatenate(list(samples.values())), 40, span)
-    for label, values in samples.items():
-        ax.hist(values, bins.tolist(), density=True, alpha=0.55, label=label)
+    for (label, values), weight in zip(samples.items(), weights, strict=True):
+        heights, _ = np.histogram(values, bins, weights=weight, density=True)
+        ax.stairs(heights, bins, fill=True, alpha=0.55, label=label)
     ax.legend(frameon=False)
     return ax
 
@@ -184,14 +188,16 @@ def density_ratio(model: CateEstimator | Overlap, ax: Axes | None = None) -> Axe
     found = model if isinstance(model, Overlap) else model.overlap()
     samples = {"source": found.log_ratio_source, "target": found.log_ratio_target}
     rounded = {name: values.round(9) for name, values in samples.items()}
-    return _two_histograms(_axes(ax, "log₁₀ density ratio", "density"), rounded, None)
+    weights = found.source_weight, found.target_weight
+    return _two_histograms(_axes(ax, "log₁₀ density ratio", "density"), rounded, weights, None)
 
 
 def propensity(model: CateEstimator | Overlap, ax: Axes | None = None) -> Axes:
     """The logistic propensity score, in each arm of the source."""
     found = model if isinstance(model, Overlap) else model.overlap()
     samples = {"control": found.propensity_control, "treated": found.propensity_treated}
-    return _two_histograms(_axes(ax, "propensity", "density"), samples, (0, 1))
+    weights = found.control_weight, found.treated_weight
+    return _two_histograms(_axes(ax, "propensity", "density"), samples, weights, (0, 1))
 
 # %% ../nbs/api/plots.ipynb #06032db7
 def relevance(model: COKE, ax: Axes | None = None, *, top: int = 15) -> Axes:

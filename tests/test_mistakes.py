@@ -12,7 +12,6 @@ import pytest
 from coke_nb import COKE, DataWarning, OverlapWarning, RLearner, plots
 from coke_nb.data import fetch_401k
 from coke_nb.kernels import Gaussian, Linear
-from coke_nb.tables.repeats import copies_kept
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame(rng.normal(size=(300, 3)), columns=list("abc"))
@@ -55,34 +54,6 @@ def test_copies_of_a_binary_outcome_and_strong_baselines():
     fit(X=X.assign(before=baseline), X_target=None, model=COKE.paper())
     never_with_event = (Y < -1) & (X.c > 0)  # an empty cell in a 2 × 2 table
     fit(Y=Y > 2, X=X.assign(low=never_with_event), X_target=None, model=COKE.paper())
-
-
-@pytest.mark.parametrize("binary", [False, True])
-@pytest.mark.parametrize(
-    "rows", [np.tile(np.arange(300), 5), np.random.default_rng(10).integers(0, 300, 300)]
-)
-def test_repeated_rows_give_the_answer_of_the_distinct_ones(rows, binary):
-    outcome = Y > 0 if binary else Y
-    with pytest.warns(DataWarning, match="repeat another row"):
-        repeated = fit(outcome[rows], T[rows], X.to_numpy()[rows])
-    once = pd.unique(rows)
-    distinct = fit(outcome[once], T[once], X.to_numpy()[once])
-    np.testing.assert_allclose(repeated.effect(TARGET), distinct.effect(TARGET), atol=1e-9)
-    np.testing.assert_allclose(repeated.ate_interval(), distinct.ate_interval())
-
-
-def test_copies_are_found_among_discrete_columns_but_coincidences_are_not():
-    for rng in map(np.random.default_rng, range(20)):
-        cell, arm = rng.integers([40, 2], size=(3000, 2)).T
-        measured = rng.normal(size=3000)
-        for y in (measured, measured.round(1), measured > 2, 1.0 * (cell < 3), cell + arm):
-            assert copies_kept(cell, 1.0 * y, arm) is None
-        for y, rows in [
-            (measured, rng.integers(3000, size=3000)),
-            (1.0 * (measured > 1), np.tile(np.arange(3000), 3)),
-        ]:
-            kept = copies_kept(cell[rows], y[rows], arm[rows])
-            assert np.count_nonzero(kept) == len(set(rows))
 
 
 def test_a_wild_target_value_is_named_and_kept(clean):

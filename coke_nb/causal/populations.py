@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['CONTROL_ARM', 'TREATED_ARM', 'ARMS', 'NO_CLUSTER', 'SourceRows', 'TargetRows', 'Clusters', 'Source', 'Target']
 
-# %% ../../nbs/api/causal/01_populations.ipynb #eb1036d6
+# %% ../../nbs/api/causal/01_populations.ipynb #b83bbe4e
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compute.arrays import Floats, Ints
+from ..compute.arrays import Bools, Floats, Ints
 from ..compute.rows import Partitions, Rows
 
 # %% ../../nbs/api/causal/01_populations.ipynb #45f321e5
@@ -56,7 +56,7 @@ class SourceRows(Rows):
     def in_arm(self, arm: int) -> "SourceRows":
         return self[self.arm == arm]
 
-# %% ../../nbs/api/causal/01_populations.ipynb #52f1c5d7
+# %% ../../nbs/api/causal/01_populations.ipynb #a4180503
 @dataclass(frozen=True)
 class TargetRows(Rows):
     """Rows of the population that the effect is wanted for."""
@@ -66,6 +66,7 @@ class TargetRows(Rows):
     cluster: Ints  # rows that share this number are not independent
     position: Ints  # the row's number in the table as given
     draw_rank: Ints  # its place in the shuffle that draws samples
+    other_arm: Bools  # whether it is a row of the study, from an arm that is not compared
 
     @classmethod
     def of(cls, Z: Floats, weight: Floats | None = None) -> "TargetRows":
@@ -73,7 +74,7 @@ class TargetRows(Rows):
         order = np.arange(len(Z))
         weight = np.ones(len(Z)) if weight is None else weight
         cluster = np.full(len(Z), NO_CLUSTER)
-        return cls(Z=Z, weight=weight, cluster=cluster, position=order, draw_rank=order)
+        return cls(Z, weight, cluster, order, order, other_arm=np.full(len(Z), False))
 
 # %% ../../nbs/api/causal/01_populations.ipynb #e9a4cb4e
 @dataclass(frozen=True)

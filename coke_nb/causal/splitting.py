@@ -216,18 +216,19 @@ def split_source(rows: Partitions[SourceRows], d: int, width: int, order: str, s
     extremes = SourceRows.of(_ends(np.vstack([ends for _, _, ends in found])), None, np.array(ARMS))
     return Source(rows, sample, counts, d, expansion, extremes, clusters)
 
-# %% ../../nbs/api/causal/02_splitting.ipynb #16020940
+# %% ../../nbs/api/causal/02_splitting.ipynb #7ec56284
 def sample_target(rows: Partitions[TargetRows], seed: int, size: int = SAMPLE_ROWS) -> Target:
-    """Count the target's rows, and draw up to `size` of them."""
-    lengths = np.array(rows.map(len).collect())
-    n = int(lengths.sum())
+    """Count the target's rows, and draw up to `size` of those that have weight."""
+    counts = rows.map(lambda part: (len(part), np.count_nonzero(part.weight))).collect()
+    lengths, weighted = np.array(counts).T
 
     def draw(part: TargetRows, before: int) -> TargetRows:
-        rank = shuffled(before + np.arange(len(part)), n, seed + 1)
+        part = part if part.weight.all() else part[part.weight > 0]
+        rank = shuffled(before + np.arange(len(part)), int(weighted.sum()), seed + 1)
         return replace(part, draw_rank=rank)[rank < size]
 
-    drawn = rows.map(draw, (np.cumsum(lengths) - lengths).tolist())
-    return Target(rows, TargetRows.join(drawn.collect()), n)
+    drawn = rows.map(draw, (np.cumsum(weighted) - weighted).tolist())
+    return Target(rows, TargetRows.join(drawn.collect()), int(lengths.sum()))
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #24c18bb6
 def centre_pool(source: Source, target: Target, each: int) -> Floats:

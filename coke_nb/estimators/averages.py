@@ -132,7 +132,7 @@ class ContrastMixin(Estimator):
         """
         return contrasts_of(self._fitted, self._target(X, target_weight, target_clusters), alpha)
 
-# %% ../../nbs/api/estimators/04_averages.ipynb #978c86eb
+# %% ../../nbs/api/estimators/04_averages.ipynb #94505f06
 class GroupMixin(Estimator):
     """The effect in groups, and as slopes."""
 
@@ -162,7 +162,7 @@ class GroupMixin(Estimator):
         -------
         DataFrame
             Each group's `rows`, `effect`, `std_error`, `lower` and `upper`, and the share of it
-            that is `unsupported`.
+            that is `unsupported`. Rows of arms that were left out are not counted in `rows`.
 
         Examples
         --------

@@ -22,7 +22,7 @@ from ..compute.rows import Partitions, Rows, total
 from .estimate import Estimate
 from .links import DIFFERENCE
 
-# %% ../../nbs/api/inference/07_projection.ipynb #cccaf176
+# %% ../../nbs/api/inference/07_projection.ipynb #001b263f
 @dataclass(frozen=True)
 class ProjectionRows(Rows):
     """Target rows, with what the effect is to be projected on."""
@@ -50,6 +50,7 @@ class Projection:
     value: Floats
     covariance: Floats
     degrees: float = math.inf
+    arm_sizes: Floats | None = None  # for an average of events: the effective size of each arm
 
     @property
     def std_error(self) -> Floats:

@@ -8,7 +8,7 @@ __all__ = ['INFERENCE', 'InferenceSettings']
 # %% ../../nbs/api/inference/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/inference/01_settings.ipynb #b5eaa7b0
+# %% ../../nbs/api/inference/01_settings.ipynb #20ec295d
 @dataclass(frozen=True)
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
@@ -63,6 +63,12 @@ class InferenceSettings:
     farthest: float = 5.0
     # The prior variance of the propensity's coefficients.
     propensity_variance: float = 1.0
+    # The boosted trees of the propensity and the density ratio, in the sensitivity analysis.
+    boosted_trees: int = 60
+    # Their depth.
+    tree_depth: int = 4
+    # The folds in which they are cross-fitted.
+    propensity_folds: int = 4
     # The ridge, in rows, on the Riesz representer's coefficients.
     representer_ridge: float = 3.0
     # The numbers of cosines in the curves that the test of heterogeneity tries.

@@ -55,7 +55,7 @@ class Views:
         unit = np.maximum(self._combined(self.whitened, shift).std(axis=0), [1e-9, 1e-9, 1.0])
         return np.hstack([single, self._combined(scaled @ self.whitener, shift) / unit])
 
-# %% ../../nbs/api/inference/09_support.ipynb #88606134
+# %% ../../nbs/api/inference/09_support.ipynb #7b5b40ca
 @dataclass(frozen=True, eq=False)
 class Scores:
     """Each row's score, the view that set it, and the source rows that it has in that view."""
@@ -103,7 +103,8 @@ class Support:
         return low, np.minimum(z + width, padded[place + 2 * reach - 1])
 
     def __call__(self, Z: Floats, weight: Floats) -> Scores:
-        typical = slice(None, None, max(len(Z) // INFERENCE.support_target_rows, 1))
+        members = np.flatnonzero(weight)
+        typical = members[:: max(len(members) // INFERENCE.support_target_rows, 1)]
         shift = self.views.shift(Z[typical])
         ordered = list(self.ordered)
         if shift.any():
@@ -116,7 +117,7 @@ class Support:
             mass = np.append(0.0, np.cumsum(weight[typical][order]))
             places = z[typical][order]
             held = mass[np.searchsorted(places, high, "right")] - mass[np.searchsorted(places, low)]
-            crowd = held / max(mass[-1], 1e-300) if len(Z) >= INFERENCE.crowd_rows else 0.0
+            crowd = held / max(mass[-1], 1e-300) if len(members) >= INFERENCE.crowd_rows else 0.0
             inside = [_between(ordered[view][arm], low, high) for arm in ARMS]
             for arm, other in zip(ARMS, inside[::-1], strict=True):
                 count = inside[arm] * self.arm_rows[arm] / self.sampled[arm]

@@ -52,7 +52,7 @@ def residual_cap(residual: Floats) -> float:
     spread = float(np.sqrt(np.mean(np.minimum(size, large) ** 2)))
     return max(SETTINGS.cap_multiple * large, SETTINGS.cap_deviations * spread) or math.inf
 
-# %% ../../nbs/api/learning/03_families.ipynb #27c1dcdb
+# %% ../../nbs/api/learning/03_families.ipynb #e47c884f
 @dataclass(frozen=True)
 class Outcome:
     """The outcome is `origin + unit * y`, where y may follow any of the `families`."""
@@ -60,13 +60,12 @@ class Outcome:
     origin: float
     unit: float
     families: tuple[Family, ...]
+    greatest: float = math.inf  # that a mean can be
 
     @property
     def limits(self) -> tuple[float, float]:
         """The range that a mean of this outcome must lie in."""
-        kind = self.families[0].kind
-        high = self.origin + self.unit if kind == "binary" else math.inf
-        return -math.inf if kind == "real" else self.origin, high
+        return -math.inf if self.families[0].kind == "real" else self.origin, self.greatest
 
     def scaled(self, rows: SourceRows) -> SourceRows:
         return replace(rows, y=(rows.y - self.origin) / (self.unit or 1.0))
@@ -121,4 +120,6 @@ def describe_outcome(sample: SourceRows, low: float, high: float, link: str) -> 
         links.insert(0, Link("log", 0.0, average, ceiling=-math.log(average)))
     allowed = [found for found in links if link in ("auto", found.name)] or links
     positive = max(float(np.average(y > 0, weights=sample.weight)), least)
-    return Outcome(origin, unit, tuple(Family(found, kind, average, positive) for found in allowed))
+    families = tuple(Family(found, kind, average, positive) for found in allowed)
+    is_bounded = kind == "binary" or (kind == "positive" and np.isin(sample.y, (low, high)).all())
+    return Outcome(origin, unit, families, origin + unit if is_bounded else math.inf)

@@ -31,28 +31,31 @@ from .marginal_likelihood import EFFECT, PROGNOSTIC, Component
 from .settings import SETTINGS
 from .workspace import Model, Workspace
 
-# %% ../../nbs/api/learning/08_proposals.ipynb #0c028619
+# %% ../../nbs/api/learning/08_proposals.ipynb #5becf61c
 @compiled()
 def _best_cuts(
-    order: Ints, ordered: Floats, signal: Floats, information: Floats, fewest: int
+    order: Ints, ordered: Floats, signal: Floats, information: Floats, size: Floats
 ) -> tuple[Floats, Floats]:
-    """For each covariate, the largest drop in squared error from one step, and its cut."""
+    """For each covariate, the largest drop in squared error from one step, and its cut.
+
+    The rows on either side of a cut must have a total `size` of at least 1.
+    """
     gains = np.zeros(len(order))
     cuts = np.zeros(len(order))
     all_information = information.sum()
-    all_rows = (information > 0).sum()
+    all_rows = size[information > 0].sum()
     level = signal.sum() / max(all_information, 1e-12)
     for j in range(len(order)):
         signal_below = 0.0
         below = 0.0  # the information below the cut
-        rows = 0
+        rows = 0.0
         last = 0.0
         for k in range(order.shape[1]):
             i = order[j, k]
             z = ordered[j, k]
             if information[i] == 0:
                 continue
-            if z > last and fewest <= rows <= all_rows - fewest:
+            if z > last and min(rows, all_rows - rows) > 1 - 1e-9:
                 spread = below * (all_information - below) / all_information + 1e-9
                 square = (signal_below - level * below) ** 2
                 if square > gains[j] * spread:
@@ -60,7 +63,7 @@ def _best_cuts(
                     cuts[j] = (z + last) / 2
             signal_below += signal[i]
             below += information[i]
-            rows += 1
+            rows += size[i]
             last = z
     return gains, cuts
 
@@ -119,7 +122,7 @@ def _top(scores: Floats, count: int) -> list[int]:
 
 SPECTRA = tuple(spectrum(*shape) for shape in SETTINGS.curve_spectra)
 
-# %% ../../nbs/api/learning/08_proposals.ipynb #1397a2c9
+# %% ../../nbs/api/learning/08_proposals.ipynb #30aec2ce
 class Proposer:
     """Suggests components for a model. `unlogged` holds the slopes in skewed columns."""
 
@@ -199,13 +202,13 @@ class Proposer:
         stepped = np.arange(d) if jumps else np.flatnonzero(~self.graded[:d])
         order = self.order[stepped]
         ordered = self.ordered[stepped]
-        fewest = SETTINGS.fewest_rows_at_cut
+        size = np.minimum(self.space.weight, 1) / SETTINGS.fewest_rows_at_cut
         for parent in _parents(model, part):
             if any(j >= d for j, _, _ in parent) or (not jumps and self.jumps(Rule(parent))):
                 continue
             depth = min(len(parent), 1)
             p = Rule(parent).features(self.space.Z)[:, 0]
-            gains, cuts = _best_cuts(order, ordered, signal * p, information * p**2, fewest)
+            gains, cuts = _best_cuts(order, ordered, signal * p, information * p**2, size)
             for k in _top(gains, SETTINGS.steps_offered[depth]):
                 for kind in (ABOVE, BELOW) if parent else (ABOVE,):
                     found[self._rule(part, (*parent, (stepped[k], kind, cuts[k])))] = gains[k]

@@ -54,7 +54,7 @@ class Model:
 
 INTERCEPTS = Model({Component(part, Constant(), 0.0): SETTINGS.constant_variance for part in PARTS})
 
-# %% ../../nbs/api/learning/07_workspace.ipynb #bd225d58
+# %% ../../nbs/api/learning/07_workspace.ipynb #7fafac03
 class Workspace:
     """The rows that kernels are learned on. The effect may use only the first `d` columns."""
 
@@ -88,6 +88,7 @@ class Workspace:
             self.correlation = within_correlation(self.group, self.root_precision * residual)
         self.effective_rows = float(len(y))
         self.kurtosis = 0.0
+        self.excess = squares / self.weight / max(squares.mean(), 1e-300)
         if squares.any():
             self.effective_rows = float(
                 self.precision @ (residual * self.own(residual)) / squares.mean()
@@ -122,9 +123,15 @@ class Workspace:
 
     def priced(self, component: Component) -> Component:
         """The component, with its cost inflated for the residuals' heavy tails."""
-        if self.kurtosis < 1:
-            return replace(component, inflation=1.0)
         kernel = component.kernel
+        robust = 1.0
+        if np.ptp(self.weight) > 1e-9:
+            features = self.features(kernel)
+            centred = features - (features @ self.precision / self.precision.sum())[:, None]
+            information = np.einsum("ij,ij->j", centred, centred) * self.precision
+            robust = max(float(information @ self.excess) / max(information.sum(), 1e-100), 1.0)
+        if self.kurtosis < 1:
+            return replace(component, inflation=robust)
         if kernel not in self._concentrations:
             features = self.features(kernel)
             centred = features - (features @ self.precision / self.precision.sum())[:, None]
@@ -132,7 +139,9 @@ class Workspace:
             total = max(float(information.sum()), 1e-100)
             self._concentrations[kernel] = float(information @ information) / total**2
         kurtosis = (self.kurtosis - 1) * self._concentrations[kernel]
-        return replace(component, inflation=1 + SETTINGS.kurtosis_charge * math.sqrt(kurtosis))
+        return replace(
+            component, inflation=max(robust, 1 + SETTINGS.kurtosis_charge * math.sqrt(kurtosis))
+        )
 
     def loading(self, part: int, coding: float) -> Floats:
         """The factor on one part of the model, in each row."""

@@ -14,7 +14,7 @@ from ..results.fitted import Fitted
 from ..results.overlap import OverlapMeasures, measure_overlap
 from ..tables.given import TargetInput
 
-# %% ../../nbs/api/reports/02_overlap.ipynb #57cbba49
+# %% ../../nbs/api/reports/02_overlap.ipynb #e5ff8cf1
 @dataclass(frozen=True, eq=False, repr=False)
 class Overlap(OverlapMeasures):
     """How well the source covers a target, and the arms each other, in X.
@@ -40,6 +40,8 @@ class Overlap(OverlapMeasures):
         log₁₀ of the density ratio, on each population (a sample of it, if large).
     propensity_control, propensity_treated : ndarray
         The logistic propensity in each arm, for diagnosis only.
+    source_weight, target_weight, control_weight, treated_weight : ndarray
+        The weight of each value in those four arrays.
     """
 
     def report(self) -> Summary:

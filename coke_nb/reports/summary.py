@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = ['Lines', 'summarise']
 
-# %% ../../nbs/api/reports/04_summary.ipynb #e2fc90dc
+# %% ../../nbs/api/reports/04_summary.ipynb #4098fd3a
 from collections.abc import Iterable
 
 import numpy as np
 
-from ..causal.populations import ARMS
+from ..inference.events import kish_size
 from ..inference.projection import Projection
 from ..kernels.base import Kernel
 from .layout import Summary
 from .overlap import overlap_report
 from ..results.averages import ate_limits, ate_value, averages
-from ..results.cautions import kish_size
 from ..results.components import relevance_table
 from ..results.contrasts import contrast_table, doubtful_means
 from coke_nb.results.findings import (
@@ -32,21 +31,25 @@ from ..results.fitted import Fitted
 from ..results.heterogeneity import heterogeneity
 from ..tables.given import TargetInput
 
-# %% ../../nbs/api/reports/04_summary.ipynb #f64fa43f
+# %% ../../nbs/api/reports/04_summary.ipynb #38e5fbc5
 Lines = dict[str, str]
 
 
 def _design(fitted: Fitted) -> Lines:
     study = fitted.study
-    controls, treated = study.arm_rows
+    controls, treated = np.add(study.arm_rows, study.pooled).tolist()
     schema = fitted.schema
     source = f"{controls + treated:,} rows: {treated:,} treated, {controls:,} control"
     if study.clusters:
         source += f", in {study.clusters:,} clusters"
-    if any(np.ptp(fitted.source.in_arm(arm).weight) > 0 for arm in ARMS):
+    if study.weighted:
         source += ", with sampling weights"
-    if study.other_arms:
-        source += f"; {study.other_arms:,} rows of other arms are left out"
+    left_out = {
+        "rows of other arms": study.left_out.other_arms,
+        "rows with a weight of zero": study.left_out.weightless,
+        "empty rows": study.left_out.empty,
+    }
+    source += "".join(f"; {n:,} {what} are left out" for what, n in left_out.items() if n)
     target = f"{fitted.target_rows:,} rows"
     if fitted.baseline is not None:
         target = (

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'VERSION', 'Document', 'write_archive', 'as_damage', 'read_archive']
 
-# %% ../../nbs/api/saving/02_archive.ipynb #ae3b68df
+# %% ../../nbs/api/saving/02_archive.ipynb #cecee64b
 import io
 import json
 import math
@@ -21,10 +21,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
-# %% ../../nbs/api/saving/02_archive.ipynb #f4f86720
+# %% ../../nbs/api/saving/02_archive.ipynb #68a787aa
 FORMAT = "coke_nb model"
-VERSION = 2
+VERSION = 3
 Document = dict[str, Any]
 
 
@@ -90,18 +91,36 @@ def write_archive(path: str | os.PathLike[str], document: Document) -> None:
     finally:
         temporary.unlink(missing_ok=True)
 
-# %% ../../nbs/api/saving/02_archive.ipynb #8fe6dae5
+# %% ../../nbs/api/saving/02_archive.ipynb #4949e4ee
 @contextmanager
 def as_damage(path: str | os.PathLike[str]) -> Iterator[None]:
     """Report any failure to make sense of a file as damage to it."""
     unreadable = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
     try:
         yield
-    except (*unreadable, AttributeError, LookupError, TypeError, ValueError) as error:
+    except (
+        *unreadable,
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise ValueError(
             f"{path} is not a whole coke_nb model: it is truncated, damaged or another kind of "
             f"file ({error}). Use a file written by model.save(), or copy it again."
         ) from error
+
+
+def _read_array(content: bytes) -> Any:
+    """An array from NumPy's format. Its header is not believed until the size agrees."""
+    file = io.BytesIO(content)
+    major, _ = npy.read_magic(file)
+    read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(content) - file.tell():
+        raise ValueError(f"an array's header, with the shape {shape}, does not fit its content")
+    return np.load(io.BytesIO(content), allow_pickle=False)
 
 
 def read_archive(path: str | os.PathLike[str]) -> tuple[int, Document]:
@@ -111,7 +130,7 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[int, Document]:
 
         @cache
         def array(number: int) -> Any:
-            return np.load(io.BytesIO(archive.read(f"arrays/{number}.npy")), allow_pickle=False)
+            return _read_array(archive.read(f"arrays/{number}.npy"))
 
         manifest = json.loads(archive.read("model.json"))
         if (found := manifest.pop("format")) != FORMAT:

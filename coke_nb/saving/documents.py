@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['to_document', 'from_document']
 
-# %% ../../nbs/api/saving/03_documents.ipynb #ded3957c
+# %% ../../nbs/api/saving/03_documents.ipynb #0534ac4e
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,14 +17,15 @@ from ..inference.links import LINKS, Link, Surface
 from ..inference.projection import Projection
 from ..inference.scaling import Isolated, Logarithm, Scaler
 from ..inference.uncertainty import Uncertainty
-from ..results.fitted import Fitted, StudyFacts
+from ..results.fitted import Fitted
 from .archive import Document
 from .functions import Entry, KernelReader, KernelWriter
 from ..tables.baseline import Baseline, Statistic
 from ..tables.encoder import Column, Encoder
-from ..tables.intake import Schema
+from ..tables.intake import LeftOut, Schema
+from ..tables.preparing import StudyFacts
 
-# %% ../../nbs/api/saving/03_documents.ipynb #f5e90560
+# %% ../../nbs/api/saving/03_documents.ipynb #1493dcfd
 def _write_input(schema: Schema) -> Entry:
     columns = [
         {
@@ -33,6 +34,7 @@ def _write_input(schema: Schema) -> Entry:
             "levels": column.levels,
             "means": column.means,
             "has_missing": column.has_missing,
+            "formats": column.formats,
         }
         for column in schema.encoder.columns
     ]
@@ -43,20 +45,26 @@ def _write_input(schema: Schema) -> Entry:
         "arms": schema.arms,
         "binary": schema.binary,
         "outcome_range": schema.outcome_range,
+        "other_labels": schema.other_labels,
     }
 
 
 def _read_input(entry: Entry) -> Schema:
     columns = tuple(
-        Column(c["name"], c["kind"], c["levels"], c["means"], c["has_missing"])
+        Column(c["name"], c["kind"], c["levels"], c["means"], c["has_missing"], c["formats"])
         for c in entry["columns"]
     )
     encoder = Encoder(columns, entry["named"])
     return Schema(
-        encoder, entry["x_columns"], entry["arms"], entry["binary"], entry["outcome_range"]
+        encoder=encoder,
+        n_x=entry["x_columns"],
+        arms=entry["arms"],
+        binary=entry["binary"],
+        outcome_range=entry["outcome_range"],
+        other_labels=entry["other_labels"],
     )
 
-# %% ../../nbs/api/saving/03_documents.ipynb #eeb1199b
+# %% ../../nbs/api/saving/03_documents.ipynb #fdf18a05
 def _write_source(fitted: Fitted) -> Entry:
     rows = fitted.source
     return {
@@ -69,7 +77,11 @@ def _write_source(fitted: Fitted) -> Entry:
         "cluster": rows.cluster,
         "draw_rank": rows.draw_rank,
         "clusters": fitted.study.clusters,
-        "other_arms": fitted.study.other_arms,
+        "weighted": fitted.study.weighted,
+        "pooled": fitted.study.pooled,
+        "other_arms": fitted.study.left_out.other_arms,
+        "weightless": fitted.study.left_out.weightless,
+        "empty": fitted.study.left_out.empty,
     }
 
 
@@ -80,9 +92,10 @@ def _read_source(entry: Entry) -> SourceRows:
 
 def _read_study(entry: Entry) -> StudyFacts:
     arm_rows = entry["controls"], entry["treated"]
-    return StudyFacts(arm_rows, entry["clusters"], entry["other_arms"])
+    left_out = LeftOut(entry["other_arms"], entry["weightless"], entry["empty"])
+    return StudyFacts(arm_rows, entry["clusters"], entry["weighted"], entry["pooled"], left_out)
 
-# %% ../../nbs/api/saving/03_documents.ipynb #eab5f78f
+# %% ../../nbs/api/saving/03_documents.ipynb #075ec358
 def _write_averages(found: Projection | None) -> Entry | None:
     if found is None:
         return None
@@ -133,12 +146,15 @@ def _write_target(fitted: Fitted) -> Entry:
         "weight": rows.weight,
         "cluster": rows.cluster,
         "position": rows.position,
+        "other_arm": rows.other_arm,
     }
 
 
 def _read_target(entry: Entry) -> TargetRows:
     rows = TargetRows.of(entry["codes"], entry["weight"])
-    return replace(rows, cluster=entry["cluster"], position=entry["position"])
+    return replace(
+        rows, cluster=entry["cluster"], position=entry["position"], other_arm=entry["other_arm"]
+    )
 
 # %% ../../nbs/api/saving/03_documents.ipynb #57705309
 def _write_uncertainty(uncertainty: Uncertainty | None, writer: KernelWriter) -> Entry | None:

@@ -100,7 +100,7 @@ class KernelWriter:
             f"{kind.__name__}. Use a built-in kernel, or pickle the model."
         )
 
-# %% ../../nbs/api/saving/01_functions.ipynb #7ac465f2
+# %% ../../nbs/api/saving/01_functions.ipynb #6c338b3f
 class KernelReader:
     """Rebuilds the `kernels` from their entries."""
 
@@ -110,6 +110,8 @@ class KernelReader:
             self.kernels.append(self._kernel(entry))
 
     def functions(self, entry: Entry) -> Functions:
+        if any(values.shape[1:] != (entry["width"],) for _, values in entry["terms"]):
+            raise ValueError("a function's coefficients do not fit its width")
         bases = tuple(self.kernels[position] for position, _ in entry["terms"])
         return Functions(bases, tuple(values for _, values in entry["terms"]), entry["width"])
 

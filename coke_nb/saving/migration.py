@@ -43,7 +43,7 @@ def _unfold_1(document: Document) -> tuple[Entry, list[Entry]]:
             resolved.append(entry)
     return {name: resolve(value) for name, value in document["content"].items()}, kernels
 
-# %% ../../nbs/api/saving/04_migration.ipynb #a59ec611
+# %% ../../nbs/api/saving/04_migration.ipynb #a83fea80
 def _effect_only(functions: Entry) -> Entry:
     return {"prognostic": None, "effect": functions}
 
@@ -71,7 +71,7 @@ def _estimate_1(estimate: Entry) -> Entry:
         "relevance": estimate["relevance"],
     }
 
-
+# %% ../../nbs/api/saving/04_migration.ipynb #902e9d7d
 def _from_version_1(document: Document) -> Document:
     content, kernels = _unfold_1(document)
     fitted = content["fitted"]
@@ -127,7 +127,37 @@ def _from_version_1(document: Document) -> Document:
         "kernels": kernels,
     }
 
+# %% ../../nbs/api/saving/04_migration.ipynb #a3e85b19
+def _table_2(table: Entry | None) -> Entry | None:
+    if table is None:
+        return None
+    statistics = [
+        one | {"kind": "above", "value": 0.5, "reference": one["value"]}
+        if one["kind"] == "median"
+        else one
+        for one in table["statistics"]
+    ]
+    return table | {"statistics": statistics}
+
+
+def _from_version_2(document: Document) -> Document:
+    given = document["input"]
+    source = document["source"]
+    target = document["target"]
+    is_doubtful = source["other_arms"] and any(label.isdigit() for label in given["arms"])
+    others = tuple(label for label in ("0", "1") if is_doubtful and label not in given["arms"])
+    columns = [column | {"formats": ()} for column in given["columns"]]
+    weighted = any(np.ptp(source["weight"][source["arm"] == arm]) > 0 for arm in (0, 1))
+    other_arm = np.full(len(target["codes"]), False)
+    return document | {
+        "input": given | {"columns": columns, "other_labels": others},
+        "source": source | {"weighted": weighted, "pooled": (0, 0), "weightless": 0, "empty": 0},
+        "target": target | {"table": _table_2(target["table"]), "other_arm": other_arm},
+    }
+
 
 def migrate(version: int, document: Document) -> Document:
     """Bring a document of any released version up to the present one."""
-    return _from_version_1(document) if version == 1 else document
+    if version < 2:
+        document = _from_version_1(document)
+    return _from_version_2(document) if version < 3 else document

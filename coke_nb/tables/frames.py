@@ -6,7 +6,7 @@
 __all__ = ['as_table', 'is_named', 'fingerprint', 'has_fingerprint', 'aligned_tables', 'is_dask', 'has_unstable_order',
            'partitioned']
 
-# %% ../../nbs/api/tables/01_frames.ipynb #d0447342
+# %% ../../nbs/api/tables/01_frames.ipynb #ecc42e73
 import hashlib
 import re
 import sys
@@ -15,17 +15,14 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..compute.rows import Partitions
 
-# %% ../../nbs/api/tables/01_frames.ipynb #3c99114a
-def _library(data: Any) -> str:
-    return type(data).__module__.split(".")[0]
-
-
+# %% ../../nbs/api/tables/01_frames.ipynb #fd2fe1a2
 def _from_array(data: Any, argument: str) -> pd.DataFrame:
     if sparse.issparse(data):
         raise TypeError(f"{argument} must be dense; found a sparse matrix. Call .toarray() on it.")
@@ -49,13 +46,53 @@ def _has_fields(data: Any) -> bool:
     return isinstance(data[0] if isinstance(data, list) and data else data, Mapping)
 
 
-def _from_polars(column: Any) -> Any:
-    kind = type(column.dtype).__name__
-    if kind == "Enum":
-        return pd.Categorical(column.to_numpy(), column.dtype.categories.to_list(), ordered=True)
-    return pd.Categorical(column.to_numpy()) if kind == "Categorical" else column.to_numpy()
+_NULLABLE_INTEGERS = {
+    getattr(nw, name)(): name
+    for name in (f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64))
+}
 
 
+def _from_polars(column: "nw.Series[Any]") -> Any:
+    """A column's values for pandas. NumPy alone would round large integers and drop time zones."""
+    dtype = column.dtype
+    if isinstance(dtype, nw.Enum):
+        return pd.Categorical(column.to_numpy(), list(dtype.categories), ordered=True)
+    if dtype == nw.Categorical:
+        return pd.Categorical(column.to_numpy())
+    if isinstance(dtype, nw.Datetime) and dtype.time_zone:
+        in_utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return pd.Series(in_utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+    if dtype in _NULLABLE_INTEGERS and column.null_count():
+        return pd.Series(column.to_list(), dtype=_NULLABLE_INTEGERS[dtype])
+    if dtype.is_nested() or dtype in (nw.Int128, nw.UInt128):
+        return pd.Series(column.to_list(), dtype=object)
+    return column.to_numpy()
+
+
+def _from_arrow(data: Any) -> Any:
+    """An Arrow table or array as pandas, with its integers exact even where some are null."""
+    table = data.to_pandas()
+    if nw.dependencies.is_pyarrow_table(data):
+        for name, column in zip(data.column_names, data.columns, strict=True):
+            values = nw.from_native(column, series_only=True)
+            if values.dtype.is_integer() and values.null_count() and name in table:
+                table[name] = _from_polars(values).array
+    return table
+
+
+def _as_pandas(data: Any) -> Any:
+    """A table or a column of polars or Arrow as pandas. Anything else is returned as it is."""
+    if nw.dependencies.is_polars_lazyframe(data):
+        data = data.collect()
+    if nw.dependencies.is_polars_series(data):
+        data = data.to_frame()
+    if nw.dependencies.is_polars_dataframe(data):
+        columns = nw.from_native(data, eager_only=True).iter_columns()
+        return pd.DataFrame({column.name: _from_polars(column) for column in columns})
+    is_arrow = hasattr(data, "to_pandas") and hasattr(data, "filter") and hasattr(data, "slice")
+    return _from_arrow(data) if is_arrow else data
+
+# %% ../../nbs/api/tables/01_frames.ipynb #b2125352
 def _with_categoricals(table: pd.DataFrame) -> pd.DataFrame:
     """Turn Arrow's dictionary columns into pandas' own categoricals, in a shallow copy."""
     table = table.copy(deep=False)
@@ -68,13 +105,8 @@ def _with_categoricals(table: pd.DataFrame) -> pd.DataFrame:
 
 def as_table(data: Any, argument: str) -> pd.DataFrame:
     """View `data` as a DataFrame whose columns are named by text, or else numbered."""
-    if _library(data) == "polars":
-        data = data.collect() if hasattr(data, "collect") else data
-        columns = data.get_columns() if hasattr(data, "get_columns") else [data]
-        data = pd.DataFrame({column.name: _from_polars(column) for column in columns})
-    elif _library(data) == "pyarrow":
-        data = data.to_pandas()
-    elif _has_fields(data):
+    data = _as_pandas(data)
+    if _has_fields(data):
         one_row = isinstance(data, Mapping) and not any(
             map(pd.api.types.is_list_like, data.values())
         )
@@ -143,7 +175,7 @@ def aligned_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
             )
     return tables
 
-# %% ../../nbs/api/tables/01_frames.ipynb #af82942b
+# %% ../../nbs/api/tables/01_frames.ipynb #1a21240f
 def is_dask(data: Any) -> bool:
     """Whether `data` is a Dask collection; this never imports Dask."""
     return "dask" in sys.modules and bool(sys.modules["dask"].is_dask_collection(data))
@@ -175,7 +207,7 @@ def _can_share_a_read(collections: Sequence[Any]) -> bool:
         return False
     return bool(are_co_aligned(*(data.expr for data in collections)))
 
-
+# %% ../../nbs/api/tables/01_frames.ipynb #d0c6642c
 def _packed(names: Sequence[str], *pieces: Any) -> pd.Series:
     return pd.Series([dict(zip(names, pieces, strict=True))], dtype=object)
 
@@ -188,7 +220,8 @@ def _dask_parts(given: Mapping[str, Any]) -> list[Any]:
     if _can_share_a_read(list(given.values())):
         pack = partial(_packed, list(given))
         packed = first.map_partitions(pack, *others, meta=(None, object), enforce_metadata=False)
-        return [part.item() for part in packed.simplify().to_delayed(optimize_graph=False)]
+        with suppress(Exception):  # some of Dask's steps, such as categorize, cannot be narrowed
+            return [part.item() for part in packed.simplify().to_delayed(optimize_graph=False)]
     pieces = zip(*(data.to_delayed(optimize_graph=False) for data in given.values()), strict=True)
     return [dict(zip(given, piece, strict=True)) for piece in pieces]
 
