@@ -41,7 +41,7 @@ def _seed(random_state: Any) -> int:
         )
     return int(random_state)
 
-# %% ../../nbs/api/estimators/02_core.ipynb #c887dc3c
+# %% ../../nbs/api/estimators/02_core.ipynb #f7f9166e
 class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
     """The settings that every estimator has, and the steps of a fit."""
 
@@ -90,8 +90,10 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         warn(prepared.notes, DataWarning)
         schema = prepared.schema
         target = sample_target(prepared.population.rows, plan.seed)
+        is_pooled = prepared.tuning is not prepared.population.rows
+        tuning = sample_target(prepared.tuning, plan.seed) if is_pooled else target
         source = prepared.source.map(schema.encoder.expanded)
-        estimate = self._estimate(source, target.map(schema.x.expanded), schema, plan)
+        estimate = self._estimate(source, tuning.map(schema.x.expanded), schema, plan)
         self._state = record_fit(prepared, target, estimate, plan.seed)
         return self
 

@@ -58,7 +58,7 @@ def _population(
     baseline, matched = match_table(target.X, schema.x, held)
     return Population(Partitions([matched]), clustered, baseline), []
 
-# %% ../../nbs/api/tables/13_preparing.ipynb #66a9d28b
+# %% ../../nbs/api/tables/13_preparing.ipynb #de98d36a
 @dataclass(frozen=True)
 class StudyFacts:
     """The size and the design of the source."""
@@ -82,6 +82,7 @@ class Prepared:
     schema: Schema
     source: Source
     population: Population
+    tuning: Partitions[TargetRows]  # the population's rows, with any repeats pooled as the source's
     study: StudyFacts
     notes: list[str]
     target_table: Any  # the table, as it was passed, that the target's rows come from
@@ -98,7 +99,7 @@ def _repeats_note(repeats: int, n: int, pooled: bool) -> str:
         "Remove them if they are copies, or say who is who with clusters=."
     )
 
-# %% ../../nbs/api/tables/13_preparing.ipynb #af3fd7fa
+# %% ../../nbs/api/tables/13_preparing.ipynb #54598d66
 def prepare(
     given: SourceInput, target: TargetInput, categories: Any, order: str, seed: int, pools: bool
 ) -> Prepared:
@@ -129,4 +130,7 @@ def prepare(
         left_out=study.left_out,
     )
     table, argument = (target.X, target.argument) if has_own_rows(target) else (given.X, None)
-    return Prepared(schema, source, population, facts, notes, table, argument)
+    tuning = population.rows
+    if together and target.X is None and target.design.weight is None:
+        tuning = together.map(lambda rows: TargetRows.of(rows.Z[:, : schema.n_x], rows.weight))
+    return Prepared(schema, source, population, tuning, facts, notes, table, argument)
