@@ -60,7 +60,7 @@ studies: $(VENV)/.base
 	rm -r .checkpoints/studies
 
 benchmarks: $(VENV)/.dev
-	for name in speed waits accuracy trials ablation coverage designs referee alarms scale cluster; do \
+	for name in speed waits accuracy trials shifted ablation coverage designs referee alarms scale cluster; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 	rm -r .checkpoints/benchmarks
 

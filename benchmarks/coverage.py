@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.common import CHECKPOINTS, coverage_table, fitted, report
 from benchmarks.problems import DESIGNS, Design, curved, total
+from benchmarks.shifted_problems import TUNING
 from benchmarks.trial_problems import TRIALS, Trial, constant, exponential
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
@@ -22,7 +23,23 @@ GAUSSIAN = {
         baseline=lambda x: curved(x) + 0.7 * total(x), log_odds=total, d=25, coding=0.5
     ),
     "unequal noise": DESIGNS["unequal noise"],
+    "noisy target": Design(noise="growing"),
+    "noisy target, 25 confounders": Design(
+        effect=lambda x: 1 + 0.5 * x[:, 0],
+        baseline=lambda x: x[:, 0] + 0.7 * total(x),
+        log_odds=total,
+        noise="growing",
+        d=25,
+    ),
     "jump": DESIGNS["jump"],
+}
+SHIFTED = {
+    name: replace(TUNING[name], n=2000)
+    for name in (
+        "modifiers in the young",
+        "rough effect far away",
+        "binary, modifiers in the young",
+    )
 }
 LINKED = {
     "common events": replace(TRIALS["common events"], n=1000),
@@ -32,14 +49,14 @@ LINKED = {
     "revenue": replace(TRIALS["revenue"], n=2000),
     "exponential": Trial(lambda x: x[:, 0], constant(np.log(1.5)), "log", exponential, n=1000, d=3),
 }
-POPULATION = 2_000_000
+POPULATION = 500_000
 
 
 def draw(design: str, seed: int, n_target: int = 500) -> Study:
     if design == "paper":
         return simulate(n_target, n_source=1000, random_state=seed)
-    if design in LINKED:
-        return LINKED[design](seed, n_target)
+    if problem := LINKED.get(design) or SHIFTED.get(design):
+        return problem(seed, n_target)
     return replace(GAUSSIAN[design], n=1000)(seed, n_target)
 
 
@@ -71,6 +88,7 @@ def intervals(known: dict[str, dict[str, float]], design: str, seed: int) -> dic
         "half-width": (table.upper - table.lower)["difference"] / 2,
         "row coverage": np.mean((lower <= study.cate) & (study.cate <= upper)),
         "row half-width": np.mean(upper - lower) / 2,
+        "row MSE": np.mean((model.effect(study.X_target) - study.cate) ** 2),
         **covers,
     }
 
@@ -80,12 +98,14 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=200)
     options = parser.parse_args()
     checkpoint = CHECKPOINTS / "benchmarks" / "coverage.jsonl"
-    names = ["paper", *GAUSSIAN, *LINKED]
+    names = ["paper", *GAUSSIAN, *LINKED, *SHIFTED]
     task = partial(intervals, {name: truths(name) for name in names})
     cells = [{"design": name} for name in names]
     runs = run(task, cells, options.runs, checkpoint=checkpoint, n_jobs=-1)
     linked = runs[runs["design"].isin(LINKED)]
-    by_row = runs.groupby("design")[["row coverage", "row half-width"]].mean()
+    by_row = runs.groupby("design")[["row coverage", "row half-width", "row MSE"]].mean()
+    ideal = 1.96 * np.sqrt(by_row.pop("row MSE"))
+    by_row["row half-width / 1.96 RMSE"] = by_row.pop("row half-width") / ideal
     report("coverage", coverage_table(runs, ["design"]).join(by_row))
     contrasts = linked.set_index("design")[["control", "treated", "ratio", "odds_ratio"]]
     report("contrasts", contrasts.astype(float).groupby("design", sort=False).mean())

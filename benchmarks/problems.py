@@ -75,6 +75,8 @@ class Design:
             y = (rng.random(self.n) < y).astype(np.float64)
         elif self.noise == "unequal":
             y += 0.7 * np.exp(0.5 * x[:, 1]) * (1 + 0.5 * a) * rng.normal(size=self.n)
+        elif self.noise == "growing":  # toward the target
+            y += np.exp(0.6 * total(x[:, :3])) * rng.normal(size=self.n)
         elif self.noise == "heavy":
             y += 0.7 * rng.standard_t(3, self.n)
         else:

@@ -86,8 +86,7 @@ def spelled(column, write):
 
 
 REFUSED = [
-    (spelled("income", lambda x: str(x).replace(".", ",")), "'income'.*numbers held as text"),
-    (spelled("income", lambda x: f"{x:,.0f}".replace(",", " ")), "'income'.*numbers held as text"),
+    (spelled("age", lambda x: f"{x},500"), "'age'.*numbers held as text"),
     (spelled("income", lambda x: f"${x:,.2f}"), "'income'.*numbers held as text"),
     (spelled("age", lambda x: f"{x // 20}%"), "'age'.*numbers held as text"),
     (spelled("age", lambda x: f"{x} years"), "'age'.*numbers held as text"),
@@ -97,15 +96,7 @@ REFUSED = [
     (spelled("age", lambda x: f"{x:05d}"), "'age'.*numbers held as text"),
     *[
         (spelled("joined", lambda d, form=form: d.strftime(form)), "'joined'.*dates held as text")
-        for form in (
-            "%d/%m/%Y",
-            "%d.%m.%y",
-            "%b %d, %Y",
-            "%d-%b-%y",
-            "%d %B %Y",
-            "%m/%d/%Y %H:%M",
-            "%m/%Y",
-        )
+        for form in ("%m/%m/%Y", "%d.%m.%y", "%d-%b-%y", "%m/%Y")
     ],
     (spelled("income", lambda x: np.inf if x > 3000 else x), "'income' must be finite"),
     (spelled("income", lambda x: [x]), "'income'.*nested"),

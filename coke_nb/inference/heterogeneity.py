@@ -21,7 +21,7 @@ from ..compute.groups import group_totals
 from .settings import INFERENCE
 from ..kernels.shapes import cosines
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #d8d7af03
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #ae225430
 def smooth_features(Z: Floats) -> Floats:
     """Lines in every standardised column, and a few gentle curves in those that can bend."""
     graded = [z for z in Z.T if len(np.unique(z)) > 2]
@@ -39,7 +39,7 @@ def null_scores(
 
     features = smooth_features(rows.Z)
     weight = rows.weight / rows.weight.mean()
-    model = LogisticRegression(C=INFERENCE.propensity_variance, solver="newton-cholesky")
+    model = LogisticRegression(C=1 / INFERENCE.small_ridge, solver="newton-cholesky")
     propensity = model.fit(features, rows.arm, weight).predict_proba(features)[:, 1]
     centred = rows.arm - propensity
     precision = weight / ((1 - propensity) * variances[:, 1] + propensity * variances[:, 0])

@@ -15,12 +15,12 @@ from ..compute.arrays import Floats, Ints
 from ..compute.threads import in_threads
 from .settings import INFERENCE
 
-# %% ../../nbs/api/inference/08_relevance.ipynb #13cd4ba9
+# %% ../../nbs/api/inference/08_relevance.ipynb #e3b5641d
 def relevance(
     function: Callable[[Floats], Floats], sample: SourceRows | TargetRows, groups: Sequence[Ints]
 ) -> Floats:
     """The relevance of each group of columns to the first column of `function`."""
-    rows = sample[np.argsort(sample.draw_rank, kind="stable")[: INFERENCE.relevance_rows]]
+    rows = sample[np.argsort(sample.draw_rank, kind="stable")[: INFERENCE.sampled_rows]]
     values = function(rows.Z)[:, 0]
     partner = np.roll(np.arange(len(rows)), len(rows) // 2)
     weight = rows.weight * rows.weight[partner]

@@ -60,7 +60,7 @@ class JointDesign:
             self.dictionary.functions(self.kernels[1], coefficients[self.effect]),
         )
 
-# %% ../../nbs/api/inference/04_sandwich.ipynb #341f57d8
+# %% ../../nbs/api/inference/04_sandwich.ipynb #d06357a8
 @dataclass(frozen=True)
 class ResidualRows(Rows):
     """Source rows after a fit."""
@@ -101,7 +101,7 @@ def sandwich(
     rows: Partitions[ResidualRows], design: JointDesign, gram: Floats, noise: float, arm_rows: Ints
 ) -> Sandwich:
     """Take the sums in one pass. Leverages are those of a fit with `design`."""
-    trust = arm_rows / (arm_rows + INFERENCE.prior_noise_rows)
+    trust = arm_rows / (arm_rows + INFERENCE.few_rows)
     is_small = arm_rows.sum() <= INFERENCE.most_rows_for_leverage
     bread = design.bread(gram, noise) if is_small else None
     size = design.dictionary.size

@@ -23,13 +23,13 @@ from .heterogeneity import smooth_features
 from .links import DIFFERENCE
 from .settings import INFERENCE
 
-# %% ../../nbs/api/inference/13_sensitivity.ipynb #1165ea11
+# %% ../../nbs/api/inference/13_sensitivity.ipynb #045dd530
 def matching_weights(features: Floats, weight: Floats, goal: Floats) -> Floats:
     """Factors on `weight`, with weighted mean 1, that nearly give the features the mean `goal`."""
     share = weight / weight.sum()
     mean = share @ features
     centred = features - mean
-    ridge = INFERENCE.representer_ridge * (share @ share) * np.eye(len(mean))
+    ridge = INFERENCE.small_ridge * (share @ share) * np.eye(len(mean))
     return np.asarray(
         1 + centred @ np.linalg.solve((centred.T * share) @ centred + ridge, goal - mean)
     )
@@ -54,14 +54,14 @@ def representer(source: SourceRows, target: TargetRows) -> Floats:
         )
     return alpha
 
-# %% ../../nbs/api/inference/13_sensitivity.ipynb #ab3d57ae
+# %% ../../nbs/api/inference/13_sensitivity.ipynb #41db5f8b
 def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Floats:
     """The calibrated log odds of `label` at each row, learned from the other folds."""
     from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.linear_model import LogisticRegression
 
     def logistic() -> Any:
-        return LogisticRegression(C=INFERENCE.propensity_variance, solver="newton-cholesky")
+        return LogisticRegression(C=1 / INFERENCE.small_ridge, solver="newton-cholesky")
 
     weight = weight / weight.mean()
     held_out = np.zeros((len(Z), 2))

@@ -8,7 +8,7 @@ __all__ = ['INFERENCE', 'InferenceSettings']
 # %% ../../nbs/api/inference/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/inference/01_settings.ipynb #20ec295d
+# %% ../../nbs/api/inference/01_settings.ipynb #df6f03aa
 @dataclass(frozen=True)
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
@@ -19,7 +19,7 @@ class InferenceSettings:
     most_isolated_values: int = 3
     # How many times the range of the rest a gap must be, for a repeated and for a single value.
     isolation_gaps: tuple[float, float] = (3.0, 10.0)
-    # With fewer other values than this, their range says little.
+    # With fewer distinct values than this, a column's range and skewness say little.
     few_values: int = 8
     # The gap that is then needed.
     isolation_gap_for_few: float = 15.0
@@ -27,30 +27,24 @@ class InferenceSettings:
     largest_leverage: float = 0.8
     # Past this many rows, leverages are taken to be zero.
     most_rows_for_leverage: int = 50_000
-    # The modelled noise counts as this many rows beside an arm's squared residuals.
-    prior_noise_rows: float = 10.0
-    # How many rows relevance is measured on.
-    relevance_rows: int = 1000
+    # Fewer rows than this say little: of an arm's noise, a window, a direction or a cut.
+    few_rows: int = 10
+    # The size of a small table. One that is smaller is never a crowd, and gets wider windows.
+    small_sample: int = 30
+    # The ridge, in rows, that steadies a helper regression on standardised columns.
+    small_ridge: float = 3.0
+    # How many rows are used to measure relevance, and to see where the target crowds.
+    sampled_rows: int = 1000
     # The test allows for a fit that has used at most this share of the rows' degrees of freedom.
     largest_spent_share: float = 0.1
     # The half-width of the window in which source rows are counted, in standard deviations.
     support_window: float = 0.75
     # Where rows are dense, the window holds only one in this many, on each side.
     support_window_divisor: int = 20
-    # The window is never so narrow as to expect fewer than this many rows of the smaller arm.
-    support_window_rows: int = 10
     # The ridge on the covariance matrix from which combinations of covariates are formed.
     support_ridge: float = 0.01
-    # A target needs this many rows for each covariate to define a direction of shift.
-    rows_for_direction: int = 10
-    # The window is wider by this many rows over the source's, so that small sources get more room.
-    support_small_source: float = 30.0
     # A gap between the arms is put down to chance unless it is less likely than this.
     support_chance: float = 0.001
-    # How many target rows are used to see where the target crowds.
-    support_target_rows: int = 2000
-    # A table with fewer rows than this is never a crowd.
-    crowd_rows: int = 30
     # A window is crowded if its share of the target is this many times its share of an arm.
     crowding: float = 20.0
     # A crowded window needs up to this many rows of each arm.
@@ -59,18 +53,14 @@ class InferenceSettings:
     smooth_cosines: int = 3
     # The most cosines for all covariates together.
     most_smooth_cosines: int = 120
-    # In those and in the test, a covariate is clipped at this many standard deviations.
+    # A value is far out, and may be clipped, beyond this many standard deviations.
     farthest: float = 5.0
-    # The prior variance of the propensity's coefficients.
-    propensity_variance: float = 1.0
     # The boosted trees of the propensity and the density ratio, in the sensitivity analysis.
     boosted_trees: int = 60
     # Their depth.
     tree_depth: int = 4
     # The folds in which they are cross-fitted.
     propensity_folds: int = 4
-    # The ridge, in rows, on the Riesz representer's coefficients.
-    representer_ridge: float = 3.0
     # The numbers of cosines in the curves that the test of heterogeneity tries.
     tested_cosines: tuple[int, ...] = (3, 8)
     # The most covariates that it tries in pairs.

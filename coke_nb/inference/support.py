@@ -17,7 +17,7 @@ from ..compute.arrays import Floats, Ints
 from .scaling import Scaler
 from .settings import INFERENCE
 
-# %% ../../nbs/api/inference/09_support.ipynb #41c36196
+# %% ../../nbs/api/inference/09_support.ipynb #e778e71e
 COMBINED_VIEWS = 3
 
 
@@ -39,7 +39,7 @@ class Views:
 
     def shift(self, Z: Floats) -> Floats:
         """The direction from the source to the rows `Z`. A few rows define none."""
-        if len(Z) < INFERENCE.rows_for_direction * len(self.whitener):
+        if len(Z) < INFERENCE.few_rows * len(self.whitener):
             return np.zeros(len(self.whitener))
         return np.asarray(self.scaler(Z).mean(axis=0) @ self.whitener)
 
@@ -55,7 +55,7 @@ class Views:
         unit = np.maximum(self._combined(self.whitened, shift).std(axis=0), [1e-9, 1e-9, 1.0])
         return np.hstack([single, self._combined(scaled @ self.whitener, shift) / unit])
 
-# %% ../../nbs/api/inference/09_support.ipynb #7b5b40ca
+# %% ../../nbs/api/inference/09_support.ipynb #ea3d9f25
 @dataclass(frozen=True, eq=False)
 class Scores:
     """Each row's score, the view that set it, and the source rows that it has in that view."""
@@ -94,17 +94,17 @@ class Support:
 
     def _window(self, everyone: Floats, z: Floats) -> tuple[Floats, Floats]:
         n = len(everyone)
-        for_smaller_arm = INFERENCE.support_window_rows * n // self.sampled.min()
+        for_smaller_arm = INFERENCE.few_rows * n // self.sampled.min()
         reach = max(n // INFERENCE.support_window_divisor, for_smaller_arm)
         place = np.searchsorted(everyone, z)
         padded = np.concatenate([np.full(reach, -np.inf), everyone, np.full(reach, np.inf)])
-        width = INFERENCE.support_window * (1 + INFERENCE.support_small_source / n)
+        width = INFERENCE.support_window * (1 + INFERENCE.small_sample / n)
         low = np.maximum(z - width, padded[place])
         return low, np.minimum(z + width, padded[place + 2 * reach - 1])
 
     def __call__(self, Z: Floats, weight: Floats) -> Scores:
         members = np.flatnonzero(weight)
-        typical = members[:: max(len(members) // INFERENCE.support_target_rows, 1)]
+        typical = members[:: max(len(members) // INFERENCE.sampled_rows, 1)]
         shift = self.views.shift(Z[typical])
         ordered = list(self.ordered)
         if shift.any():
@@ -117,7 +117,7 @@ class Support:
             mass = np.append(0.0, np.cumsum(weight[typical][order]))
             places = z[typical][order]
             held = mass[np.searchsorted(places, high, "right")] - mass[np.searchsorted(places, low)]
-            crowd = held / max(mass[-1], 1e-300) if len(members) >= INFERENCE.crowd_rows else 0.0
+            crowd = held / max(mass[-1], 1e-300) if len(members) >= INFERENCE.small_sample else 0.0
             inside = [_between(ordered[view][arm], low, high) for arm in ARMS]
             for arm, other in zip(ARMS, inside[::-1], strict=True):
                 count = inside[arm] * self.arm_rows[arm] / self.sampled[arm]

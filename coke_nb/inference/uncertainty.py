@@ -43,7 +43,7 @@ def _refit(
     bread = design.bread(sums.gram, ridge)
     return bread @ design.vector(sums.score)[:, None], bread @ filling @ bread
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #248568ed
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #151fee55
 def _row_squares(A: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", A, A))
 
@@ -95,18 +95,23 @@ class Uncertainty:
 
 
 def fit_uncertainty(
-    sums: Sandwich, wide: JointDesign, balancing: JointDesign, ridge: float, link: Link
+    sums: Sandwich,
+    for_rows: JointDesign,
+    wide: JointDesign,
+    balancing: JointDesign,
+    ridge: float,
+    link: Link,
 ) -> Uncertainty:
-    """Refit the residuals with both pairs of kernels."""
-    refit, covariance = _refit(wide, wide, sums, ridge)
+    """Refit the residuals: with `for_rows` for single rows, and with `balancing` for averages."""
+    refit, covariance = _refit(for_rows, for_rows, sums, ridge)
+    kernel = for_rows.kernels[1]
     if link.name == "identity":  # the prognostic function's error cancels from a difference
-        root = square_root(covariance[wide.effect, wide.effect])
-        columns = np.hstack([refit[wide.effect], root])
-        row_root = Parts(None, wide.dictionary.functions(wide.kernels[1], columns))
+        effect = for_rows.effect
+        columns = np.hstack([refit[effect], square_root(covariance[effect, effect])])
+        row_root = Parts(None, for_rows.dictionary.functions(kernel, columns))
     else:
-        row_root = wide.parts(np.hstack([refit, square_root(covariance)]))
-    terms = wide.kernels[1].terms()
-    bases = [(wide.dictionary.bases[term], weight) for term, weight in terms.items()]
+        row_root = for_rows.parts(np.hstack([refit, square_root(covariance)]))
+    bases = [(for_rows.dictionary.bases[term], weight) for term, weight in kernel.terms().items()]
     missed = tuple((basis, weight) for basis, weight in bases if isinstance(basis, Nystrom))
     correction, covariance = _refit(balancing, wide, sums, ridge)
     average_root = balancing.parts(square_root(covariance))

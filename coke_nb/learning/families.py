@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Family', 'residual_cap', 'Outcome', 'check_link', 'describe_outcome']
 
-# %% ../../nbs/api/learning/03_families.ipynb #bb10825f
+# %% ../../nbs/api/learning/03_families.ipynb #1a20b137
 import math
 from dataclasses import dataclass, replace
 
@@ -15,6 +15,7 @@ from scipy.special import logit
 from ..causal.populations import SourceRows
 from ..compute.arrays import Floats
 from ..inference.links import LINKS, Link
+from ..inference.settings import INFERENCE
 from .settings import SETTINGS
 
 # %% ../../nbs/api/learning/03_families.ipynb #bf3e0b27
@@ -43,14 +44,14 @@ class Family:
         """The index at which the mean is the outcome's average."""
         return float(logit(self.average)) if self.link.name == "logit" else 0.0
 
-# %% ../../nbs/api/learning/03_families.ipynb #bb4f9ce3
+# %% ../../nbs/api/learning/03_families.ipynb #9b487df0
 def residual_cap(residual: Floats) -> float:
     """The size at which residuals are capped."""
     size = np.abs(residual)
-    few = SETTINGS.capped_rows + int(len(size) * SETTINGS.capped_share)
+    few = 1 + math.ceil(len(size) * SETTINGS.capped_share)
     large = float(np.sort(size)[-min(few + 1, len(size))])
     spread = float(np.sqrt(np.mean(np.minimum(size, large) ** 2)))
-    return max(SETTINGS.cap_multiple * large, SETTINGS.cap_deviations * spread) or math.inf
+    return max(SETTINGS.cap_multiple * large, INFERENCE.farthest * spread) or math.inf
 
 # %% ../../nbs/api/learning/03_families.ipynb #e47c884f
 @dataclass(frozen=True)

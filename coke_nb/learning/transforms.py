@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['learn_logarithm', 'learn_scaler', 'original_slopes']
 
-# %% ../../nbs/api/learning/02_transforms.ipynb #ab8f45c4
+# %% ../../nbs/api/learning/02_transforms.ipynb #6c543bf5
 from dataclasses import replace
 
 import numpy as np
 
 from ..compute.arrays import Floats
 from ..inference.scaling import Isolated, Logarithm, Scaler, isolated_values
+from ..inference.settings import INFERENCE
 from ..kernels.shapes import Unlogged
 from .settings import SETTINGS
 
-# %% ../../nbs/api/learning/02_transforms.ipynb #931fd9b1
+# %% ../../nbs/api/learning/02_transforms.ipynb #69b3c4d2
 def _skewness(x: Floats) -> float:
     centred = x - x.mean()
     squares = centred * centred
@@ -24,7 +25,7 @@ def _skewness(x: Floats) -> float:
 
 def learn_logarithm(x: Floats, column: int) -> Logarithm | None:
     """The logarithm that makes `x` symmetric, or None if it needs none."""
-    if len(np.unique(x)) < SETTINGS.fewest_values_for_logarithm:
+    if len(np.unique(x)) < INFERENCE.few_values:
         return None
     span = float(np.ptp(x))
     distance = (x - x.min()) / span

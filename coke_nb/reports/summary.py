@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['Lines', 'summarise']
 
-# %% ../../nbs/api/reports/04_summary.ipynb #4098fd3a
+# %% ../../nbs/api/reports/04_summary.ipynb #15a85b1c
 from collections.abc import Iterable
 
 import numpy as np
 
+from ..inference.estimate import Borrowing
 from ..inference.events import kish_size
 from ..inference.projection import Projection
 from ..kernels.base import Kernel
@@ -103,7 +104,7 @@ def _averages(fitted: Fitted, alpha: float) -> Lines:
         )
     return lines | spread_line
 
-# %% ../../nbs/api/reports/04_summary.ipynb #ca8d91aa
+# %% ../../nbs/api/reports/04_summary.ipynb #dd04492b
 def _listed(ranking: Ranking) -> str:
     return ", ".join(f"{name} ({value:.3g})" for name, value in ranking.items())
 
@@ -133,6 +134,15 @@ def _not_in_table(fitted: Fitted) -> str:
     return "nothing that the fitted effect uses"
 
 
+def _borrowing(borrowing: Borrowing) -> str:
+    if borrowing.far_share == 0:
+        return "every row of the source is used alike"
+    return (
+        f"{borrowing.far_share:.0%} of the source is unlike the target; models that take the "
+        f"effect's pattern to be the same there have {borrowing.borrowed_share:.0%} of the weight"
+    )
+
+
 def _model(fitted: Fitted, alpha: float) -> Lines:
     estimate = fitted.estimate
     schema = fitted.schema
@@ -145,6 +155,8 @@ def _model(fitted: Fitted, alpha: float) -> Lines:
             s.link.name if s.share == 1 else f"{s.link.name} ({s.share:.0%})"
             for s in estimate.surfaces
         )
+    if estimate.borrowing is not None:
+        lines["Borrowing"] = _borrowing(estimate.borrowing)
     if fitted.baseline is not None:
         lines["Not in the table"] = _not_in_table(fitted)
     if confounders := schema.encoder.names[schema.n_x :]:

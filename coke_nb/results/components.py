@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Namer', 'component_table', 'relevance_table']
 
-# %% ../../nbs/api/results/14_components.ipynb #8bcb18ee
+# %% ../../nbs/api/results/14_components.ipynb #ae90cbf5
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,13 +15,14 @@ from ..compute.arrays import Floats
 from ..inference.links import InverseSlope
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel, Linear, Restricted
+from ..kernels.gates import Gated
 from ..kernels.shapes import ABOVE, OPPOSITE, SLOPE, Curves, Rule, Unlogged
 from .fitted import Fitted
 from ..ridge.centres import Nystrom
 from ..ridge.functions import Sections
 from ..tables.encoder import Encoder
 
-# %% ../../nbs/api/results/14_components.ipynb #f8b844a3
+# %% ../../nbs/api/results/14_components.ipynb #8d3d63c2
 _NAMES_SHOWN = 6
 
 
@@ -61,6 +62,9 @@ class Namer:
     def __call__(self, kernel: Kernel) -> str:
         if isinstance(kernel, Nystrom | Sections):
             return self(kernel.kernel)
+        if isinstance(kernel, Gated):
+            place = "near" if kernel.gate.is_near else "far from"
+            return f"{self(kernel.kernel)}, {place} the target"
         if isinstance(kernel, Restricted):
             return f"smooth surface in {self._listed(kernel.columns)}"
         if isinstance(kernel, Rule):

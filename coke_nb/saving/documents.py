@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['to_document', 'from_document']
 
-# %% ../../nbs/api/saving/03_documents.ipynb #0534ac4e
+# %% ../../nbs/api/saving/03_documents.ipynb #80443b5c
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..causal.populations import SourceRows, TargetRows
 from ..causal.selection import Fold
-from ..inference.estimate import Estimate, SampleFit
+from ..inference.estimate import Borrowing, Estimate, SampleFit
 from ..inference.links import LINKS, Link, Surface
 from ..inference.projection import Projection
 from ..inference.scaling import Isolated, Logarithm, Scaler
@@ -216,9 +216,10 @@ def _read_surface(entry: Entry, reader: KernelReader) -> Surface:
     link = Link(entry["link"], entry["offset"], entry["scale"], entry["ceiling"])
     return Surface(link, reader.parts(entry["index"]), entry["share"])
 
-# %% ../../nbs/api/saving/03_documents.ipynb #939d7e64
+# %% ../../nbs/api/saving/03_documents.ipynb #4e10a35e
 def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
     fit = estimate.sample_fit
+    borrowing = estimate.borrowing
     passes = [
         {"penalties": f.penalties, "losses": f.losses, "weights": f.weights, "models": f.forms}
         for f in estimate.folds
@@ -229,6 +230,7 @@ def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
         "level": estimate.level,
         "limits": estimate.limits,
         "sample_fit": fit and {"residual": fit.residual, "variances": fit.variances},
+        "borrowing": borrowing and (borrowing.far_share, borrowing.borrowed_share),
         "passes": passes,
         "solver": estimate.solver,
         "uncertainty": _write_uncertainty(estimate.uncertainty, writer),
@@ -245,6 +247,7 @@ def _read_estimate(entry: Entry, reader: KernelReader) -> Estimate:
         level=entry["level"],
         limits=entry["limits"],
         sample_fit=SampleFit(fit["residual"], fit["variances"]) if fit else None,
+        borrowing=Borrowing(*entry["borrowing"]) if entry["borrowing"] else None,
         folds=tuple(folds),
         solver=entry["solver"],
         uncertainty=_read_uncertainty(entry["uncertainty"], reader),

@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['Entry', 'KernelWriter', 'KernelReader']
 
-# %% ../../nbs/api/saving/01_functions.ipynb #f587c69a
+# %% ../../nbs/api/saving/01_functions.ipynb #abfb675d
 from collections.abc import Iterable
 from typing import Any
 
 from ..inference.links import InverseSlope, Link, Parts
 from ..kernels.base import Constant, Kernel, Linear, Restricted, Sum
+from ..kernels.gates import Gate, Gated
 from ..kernels.shapes import Curves, Rule, Unlogged
 from ..kernels.smooth import Gaussian, Matern, Sobolev
 from ..ridge.centres import Nystrom
 from ..ridge.functions import Functions, Sections
 
-# %% ../../nbs/api/saving/01_functions.ipynb #ee0d6cdb
+# %% ../../nbs/api/saving/01_functions.ipynb #df8df5de
 Entry = dict[str, Any]
 
 
@@ -79,6 +80,19 @@ class KernelWriter:
                 "index": self.functions(kernel.prognostic),
                 "limits": kernel.limits,
             }
+        if kind is Gate:
+            return {
+                "kind": "gate",
+                "coefficients": kernel.coefficients,
+                "limit": kernel.limit,
+                "near": kernel.is_near,
+            }
+        if kind is Gated:
+            return {
+                "kind": "gated",
+                "kernel": self.kernel(kernel.kernel),
+                "gate": self.kernel(kernel.gate),
+            }
         if kind is Sum:
             kernels = [self.kernel(term) for term in kernel.kernels]
             return {"kind": "sum", "kernels": kernels, "weights": kernel.weights}
@@ -100,7 +114,7 @@ class KernelWriter:
             f"{kind.__name__}. Use a built-in kernel, or pickle the model."
         )
 
-# %% ../../nbs/api/saving/01_functions.ipynb #6c338b3f
+# %% ../../nbs/api/saving/01_functions.ipynb #185c82a1
 class KernelReader:
     """Rebuilds the `kernels` from their entries."""
 
@@ -142,6 +156,10 @@ class KernelReader:
                 name, scale, ceiling = entry["link"]
                 link = Link(name, scale=scale, ceiling=ceiling)
                 return InverseSlope(link, self.functions(entry["index"]), entry["limits"])
+            case "gate":
+                return Gate(entry["coefficients"], entry["limit"], entry["near"])
+            case "gated":
+                return Gated(self.kernels[entry["kernel"]], self.kernels[entry["gate"]])
             case "sum":
                 return Sum(tuple(self.kernels[k] for k in entry["kernels"]), entry["weights"])
             case "restricted":

@@ -127,7 +127,7 @@ def _from_version_1(document: Document) -> Document:
         "kernels": kernels,
     }
 
-# %% ../../nbs/api/saving/04_migration.ipynb #a3e85b19
+# %% ../../nbs/api/saving/04_migration.ipynb #692501bb
 def _table_2(table: Entry | None) -> Entry | None:
     if table is None:
         return None
@@ -153,6 +153,7 @@ def _from_version_2(document: Document) -> Document:
         "input": given | {"columns": columns, "other_labels": others},
         "source": source | {"weighted": weighted, "pooled": (0, 0), "weightless": 0, "empty": 0},
         "target": target | {"table": _table_2(target["table"]), "other_arm": other_arm},
+        "estimate": document["estimate"] | {"borrowing": None},
     }
 
 

@@ -186,7 +186,7 @@ def check_levels(profile: Profile, where: str) -> str | None:
         return f"{where} is typed as categorical and is used that way, but it has {hidden}."
     return None
 
-# %% ../../nbs/api/tables/04_profiles.ipynb #f54db8cb
+# %% ../../nbs/api/tables/04_profiles.ipynb #37d94509
 _RARE_SHARE = 0.25  # of the commoner label's rows
 _PUNCTUATION = re.compile(
     r"""(?<!\d)[.,]|[.,](?!\d)|[;:!?'’"“”()_* ]|(?<=[^\W\d])[-/](?=[^\W\d])"""
@@ -209,8 +209,9 @@ def similar_labels(profile: Profile, where: str) -> list[str]:
     for text, count in profile.levels.most_common():
         usual = commonest.setdefault(_PUNCTUATION.sub("", text) or text, text)
         if count <= _RARE_SHARE * profile.levels[usual]:
+            rare, common = (min(by_label[key], default=key) for key in (text, usual))
             notes.append(
-                f"{where} has the label {text!r} in {count} row(s), and {usual!r} in "
+                f"{where} has the label {rare!r} in {count} row(s), and {common!r} in "
                 f"{profile.levels[usual]}. They are kept apart. If they are the same, correct it."
             )
     return notes
