@@ -27,7 +27,7 @@ from coke_nb.learning.steps import step
 from coke_nb.studies import run
 
 SMOOTH_INTERACTION = Design(effect=lambda x: 1.5 * np.sin(x[:, 0]) * np.cos(x[:, 1]))
-EVERY_PROBLEM = {**PROBLEMS, **trial_problems.TUNING, **shifted_problems.TUNING}
+EVERY_PROBLEM: dict[str, Any] = {**PROBLEMS, **trial_problems.TUNING, **shifted_problems.TUNING}
 CHOSEN = {
     name: EVERY_PROBLEM[name]
     for name in (

@@ -134,37 +134,48 @@ def prune(posterior: Posterior) -> None:
             del posterior.variances[component]
     posterior.solve()
 
-# %% ../../nbs/api/learning/06_posterior.ipynb #cfc0a108
-def average(posterior: Posterior, offered: Sequence[Component]) -> None:
-    """Average over the variance of every component that has a cost, and of the `offered`."""
-    posterior.variances |= dict.fromkeys(offered, SETTINGS.variance_range[0])
-    posterior.solve()
+# %% ../../nbs/api/learning/06_posterior.ipynb #2c1760df
+def _given_the_rest(
+    posterior: Posterior, component: Component, covariance: Floats, mean: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A component's posterior precision, and its S and q."""
+    span = posterior.spans[component]
+    precision, _ = inverse(covariance[span, span])
+    S = precision - np.eye(len(precision)) / posterior.variances[component]
+    return precision, S, precision @ mean[span]
+
+
+def _sweep(posterior: Posterior, order: Sequence[Component]) -> dict[Component, float]:
+    """Average over each component in turn, and return their degrees of freedom."""
     covariance = posterior.covariance
     mean = posterior.mean
-
-    def given_the_rest(component: Component) -> tuple[Floats, Floats, Floats]:
-        span = posterior.spans[component]
-        precision, _ = inverse(covariance[span, span])
-        S = precision - np.eye(len(precision)) / posterior.variances[component]
-        return precision, S, precision @ mean[span]
-
-    def surplus(component: Component) -> float:
-        return round(best_gain(*given_the_rest(component)[1:])[0] - component.price, 3)
-
-    order = sorted((c for c in posterior.variances if c.cost > 0), key=surplus, reverse=True)
     freedom = {}
-    for component in order * 2:
+    for component in order:
         span = posterior.spans[component]
-        precision, S, q = given_the_rest(component)
-        variance, freedom[component], posterior.costs[component] = averaged(
-            S, q, component, posterior.grid
-        )
+        precision, S, q = _given_the_rest(posterior, component, covariance, mean)
+        variance, freedom[component], cost = averaged(S, q, component, posterior.grid)
         own, _ = inverse(S + np.eye(len(q)) / variance)
         regression = covariance[:, span] @ precision
         mean = mean + regression @ (own @ q - mean[span])
         covariance = covariance + regression @ (own - covariance[span, span]) @ regression.T
         posterior.variances[component] = variance
-    for component in order:
-        if freedom[component] < SETTINGS.negligible:
+        posterior.costs[component] = cost
+    posterior.solve()  # afresh, as rounding builds up in those updates
+    return freedom
+
+
+def average(posterior: Posterior, offered: Sequence[Component]) -> None:
+    """Average over the variance of every component that has a cost, and of the `offered`."""
+    posterior.variances |= dict.fromkeys(offered, SETTINGS.variance_range[0])
+    posterior.solve()
+
+    def surplus(component: Component) -> float:
+        _, S, q = _given_the_rest(posterior, component, posterior.covariance, posterior.mean)
+        return round(best_gain(S, q)[0] - component.price, 3)
+
+    order = sorted((c for c in posterior.variances if c.cost > 0), key=surplus, reverse=True)
+    _sweep(posterior, order)
+    for component, freedom in _sweep(posterior, order).items():
+        if freedom < SETTINGS.negligible:
             del posterior.variances[component]
     posterior.solve()

@@ -64,7 +64,7 @@ def top(scores: Floats, count: int = SETTINGS.offered) -> list[int]:
 
 SPECTRA = tuple(spectrum(*shape) for shape in SETTINGS.curve_spectra)
 
-# %% ../../nbs/api/learning/10_proposals.ipynb #d335448f
+# %% ../../nbs/api/learning/10_proposals.ipynb #7933fa42
 class Proposer:
     """Suggests components for a model, and keeps what they are built from."""
 
@@ -84,17 +84,22 @@ class Proposer:
         kernels = [*self._dense[self.space.width(part)], Constant() if part.gate else None]
         return [Component(part, kernel, SETTINGS.plain_cost) for kernel in kernels if kernel]
 
-    def screen(self, model: Model, part: Part) -> tuple[Floats, Floats, Floats]:
-        """The part's columns, and each row's signal and information."""
+    def screen(
+        self, model: Model, part: Part, without: Sequence[Component] = ()
+    ) -> tuple[Floats, Floats, Floats]:
+        """The part's columns, and each row's signal and information, `without` some components."""
         space = self.space
         loading = space.loading(part)
         precision = space.response.precision / model.noise
-        signal = precision * loading * space.response.own(space.residual(model))
+        residual = space.response.y - space.fitted(
+            model, (c for c in model.variances if c not in without)
+        )
+        signal = precision * loading * space.response.own(residual)
         return space.Z[:, : space.width(part)], signal, precision * loading**2
 
     def curve_scores(self, model: Model, part: Part) -> Floats:
         """How well a curve matches the residuals: in each hidden factor, and then each column."""
-        Z, signal, information = self.screen(model, part)
+        Z, signal, information = self.screen(model, part, self.dense(part))
         views = [*(Z[:, : self.space.d] @ b for b in self._factors), *Z.T]
         is_graded = np.append(np.full(len(self._factors), True), self.graded[: Z.shape[1]])
         roughest = SPECTRA[-1]
@@ -116,12 +121,12 @@ class Proposer:
         best = top(scores)
         for k in set(best) - set(self._curves):
             self._curves[k] = [self._curve(k, shape).centred(self.space.Z) for shape in SPECTRA]
-        cost = choice_cost(len(SPECTRA) * np.count_nonzero(scores))
+        cost = choice_cost(len(SPECTRA) * int(np.count_nonzero(scores)))
         return [Component(part, curve, cost) for k in best for curve in self._curves[k]]
 
     def slopes(self, model: Model, part: Part) -> list[Component]:
         """The most promising single slopes, in the columns or in their original values."""
-        Z, signal, information = self.screen(model, part)
+        Z, signal, information = self.screen(model, part, self.dense(part))
         d = Z.shape[1]
         unlogged = [kernel for kernel in self.context.unlogged if kernel.column < d]
         kernels = [*(Rule(((j, SLOPE, 0.0),)) for j in range(d)), *unlogged]

@@ -46,7 +46,7 @@ class _Preparing:
     # Its folds. With fewer, the luck of the split shows in the ATE when outcomes are heavy-tailed.
     noise_folds: int = 32
 
-# %% ../../nbs/api/learning/01_settings.ipynb #7a260f84
+# %% ../../nbs/api/learning/01_settings.ipynb #986f2fec
 @dataclass(frozen=True)
 class _Searching:
     # The variance of a constant, which is large enough to leave it unshrunk.
@@ -83,6 +83,8 @@ class _Searching:
     least_eigenvalue: float = 2.0
     # A Matérn kernel's length scale, over the root of its number of covariates.
     matern_scale: float = 1.5
+    # A Matérn kernel is offered in each of these numbers of covariates, and in all of them.
+    matern_sizes: tuple[int, ...] = (2, 3, 5)
     # The centres of a learned Matérn kernel. The broad one adds the root of the sample's size.
     centres: int = 100
     # How many of the most promising curves, slopes, products or steps are offered in a round.

@@ -22,7 +22,7 @@ from .settings import SETTINGS
 from .workspace import Model
 from ..ridge.centres import choose_centres
 
-# %% ../../nbs/api/learning/12_surfaces.ipynb #c27badee
+# %% ../../nbs/api/learning/12_surfaces.ipynb #92e29367
 def matern_in(columns: tuple[int, ...]) -> Kernel:
     return Restricted(Matern(SETTINGS.matern_scale * math.sqrt(len(columns))), columns)
 
@@ -45,11 +45,11 @@ def propose_materns(proposer: Proposer, model: Model, part: Part) -> list[Compon
     context = proposer.context
     d = proposer.space.width(part)
     used = _most_used(proposer, model, part)
-    counts = range(2, min(SETTINGS.offered, len(used)) + 1)
+    counts = [count for count in SETTINGS.matern_sizes if count <= len(used)]
     offers = []
     for columns in dict.fromkeys([*(tuple(sorted(used[:k])) for k in counts), tuple(range(d))]):
         if columns not in proposer.materns:
-            arguments = (context.pool, context.centres, 0.0, context.seed)
+            arguments = (context.pool, context.centres, SETTINGS.least_divisor, context.seed)
             proposer.materns[columns] = choose_centres(matern_in(columns), *arguments)
         cost = max(choice_cost(math.comb(d, len(columns))), SETTINGS.plain_cost)
         offers.append(Component(part, proposer.materns[columns], cost))

@@ -61,7 +61,7 @@ class Model:
 
 INTERCEPTS = Model({Component(part, Constant(), 0.0): SETTINGS.constant_variance for part in PARTS})
 
-# %% ../../nbs/api/learning/08_workspace.ipynb #e8792ceb
+# %% ../../nbs/api/learning/08_workspace.ipynb #782bed80
 def noise_variance(weight: Floats, precision: Floats, residual: Floats) -> float:
     """The noise variance at which a likelihood with sampling weights has the right spread."""
     return float(np.mean((weight / weight.mean()) ** 2 * precision * residual**2))
@@ -129,7 +129,7 @@ class Response:
         values = np.vstack([design, np.ones(design.shape[1])]) * self.weight[rows]
         _, totals = group_totals(self.group[rows], values.T)
         shared = totals[:, :-1] * np.sqrt(pooling(self.correlation, totals[:, -1:]))
-        return np.asarray(sums - shared[:, known:].T @ shared) / (1 - self.correlation)
+        return np.asarray((sums - shared[:, known:].T @ shared) / (1 - self.correlation))
 
 # %% ../../nbs/api/learning/08_workspace.ipynb #d0859a61
 Columns = dict[FiniteKernel | None, Ints]  # where each term lies in the sums; y's key is None

@@ -22,7 +22,7 @@ from scipy import sparse
 
 from ..compute.rows import Partitions
 
-# %% ../../nbs/api/tables/01_frames.ipynb #fd2fe1a2
+# %% ../../nbs/api/tables/01_frames.ipynb #388f99a1
 def _from_array(data: Any, argument: str) -> pd.DataFrame:
     if sparse.issparse(data):
         raise TypeError(f"{argument} must be dense; found a sparse matrix. Call .toarray() on it.")
@@ -61,7 +61,7 @@ def _from_polars(column: "nw.Series[Any]") -> Any:
         return pd.Categorical(column.to_numpy())
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:
         in_utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-        return pd.Series(in_utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+        return pd.Series(pd.DatetimeIndex(in_utc.to_numpy(), tz="UTC").tz_convert(dtype.time_zone))
     if dtype in _NULLABLE_INTEGERS and column.null_count():
         return pd.Series(column.to_list(), dtype=_NULLABLE_INTEGERS[dtype])
     if dtype.is_nested() or dtype in (nw.Int128, nw.UInt128):
