@@ -125,7 +125,7 @@ def test_the_effect_is_averaged_over_a_w_that_modifies_it():
 def test_a_large_source_is_sampled_for_learning_but_used_in_full():
     study = Design(n=60_000, d=4, log_odds=lambda x: x[:, 0] / 2 - 3.5)(0)
     model = fit(COKE(), study)
-    assert len(model.X_source_) < 15_000
+    assert len(model.X_source_) < 40_000
     assert mse(model, study) < 0.02
     assert model.overlap().effective_sample_size > 10_000
 

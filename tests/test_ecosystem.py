@@ -1,6 +1,7 @@
 """Other people's tools, threads, forks and installs."""
 
 import ast
+import json
 import os
 import pickle
 import shutil
@@ -206,6 +207,23 @@ def test_imports_follow_the_layers():
                 assert not rest[-1].startswith("_"), (path, name)
                 crossings.add((LAYERS[layer], rest[0]))
     assert ("causal", "ridge") in crossings  # the check does see the exported, relative imports
+
+
+def test_the_contributing_page_lists_the_layers_in_order():
+    page = (ROOT / "nbs/guide/11_contributing.ipynb").read_text(encoding="utf-8")
+    places = [page.index(f"`{layer}`") for layer in LAYERS]
+    assert places == sorted(places)
+
+
+def test_modules_import_each_other_in_one_style():
+    for path in (ROOT / "coke_nb").rglob("[!_]*.py"):
+        assert "from coke_nb" not in path.read_text(encoding="utf-8"), path
+
+
+def test_no_cell_is_too_long_to_read():
+    for path in (ROOT / "nbs").rglob("*.ipynb"):
+        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+            assert cell["cell_type"] != "code" or len(cell["source"]) <= 80, path
 
 
 def test_the_released_imports_still_work():

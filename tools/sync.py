@@ -1,5 +1,6 @@
 """Clean the notebooks, export the modules and write the README, or check that this is done."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,17 @@ import nbformat
 from tools.pages import ROOT, readme
 
 
+def with_relative_imports(text: str, package: tuple[str, ...]) -> str:
+    """nbdev makes an import relative only if it fits on one line. This converts the others."""
+
+    def relative(match: re.Match[str]) -> str:
+        parts = tuple(match[1].split("."))
+        shared = 2 if parts[:2] == package[:2] else 1
+        return f"from {'.' * (len(package) - shared + 1)}{'.'.join(parts[shared:])} import ("
+
+    return re.sub(r"^from (coke_nb\.[\w.]+) import \($", relative, text, flags=re.MULTILINE)
+
+
 def export(root: Path) -> None:
     """Regenerate everything under `root`. Modules are deleted first, as export leaves orphans."""
     for path in (root / "nbs").rglob("*.ipynb"):
@@ -20,6 +32,10 @@ def export(root: Path) -> None:
             module.unlink()
     for command in ("nbdev-clean", "nbdev-export"):
         subprocess.run([Path(sys.executable).with_name(command)], cwd=root, check=True)
+    for module in (root / "coke_nb").rglob("[!_]*.py"):
+        package = module.relative_to(root).parts[:-1]
+        text = with_relative_imports(module.read_text(encoding="utf-8"), package)
+        module.write_text(text, encoding="utf-8")
     (root / "README.md").write_text(readme(root / "nbs" / "index.ipynb"), encoding="utf-8")
 
 

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['FEWEST_ARM_CLUSTERS', 'SAMPLE_ROWS', 'MOST_SAMPLE_ROWS', 'MOST_SAMPLE_VALUES', 'ROWS_PER_EXTRA_ROW',
-           'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS', 'shuffled', 'Split', 'splits', 'split_source',
-           'sample_target', 'centre_pool']
+           'ROWS_PER_EXTRA_LEARNING_ROW', 'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS', 'shuffled', 'Split', 'splits',
+           'split_source', 'sample_target', 'centre_pool']
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #55526a4f
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from coke_nb.causal.populations import (
+from .populations import (
     ARMS,
     NO_CLUSTER,
     Clusters,
@@ -153,16 +153,18 @@ def _number_clusters(
 
     return rows.map(number), clusters
 
-# %% ../../nbs/api/causal/02_splitting.ipynb #dcc9ca41
+# %% ../../nbs/api/causal/02_splitting.ipynb #6e1352f5
 SAMPLE_ROWS = 10_000  # a table of up to this many rows is its own sample
 MOST_SAMPLE_ROWS = 60_000
 MOST_SAMPLE_VALUES = 1_000_000  # rows times columns
 ROWS_PER_EXTRA_ROW = 20  # how many more rows the table needs for the sample to gain one
+ROWS_PER_EXTRA_LEARNING_ROW = 2  # the same, if kernels are to be learned from the sample
 
 
-def _quota(totals: Ints, width: int) -> Ints:
+def _quota(totals: Ints, width: int, learns: bool) -> Ints:
     """How many rows of each arm the sample takes."""
-    size = SAMPLE_ROWS + (int(totals.sum()) - SAMPLE_ROWS) // ROWS_PER_EXTRA_ROW
+    rows_per_extra = ROWS_PER_EXTRA_LEARNING_ROW if learns else ROWS_PER_EXTRA_ROW
+    size = SAMPLE_ROWS + (int(totals.sum()) - SAMPLE_ROWS) // rows_per_extra
     size = max(SAMPLE_ROWS, min(size, MOST_SAMPLE_ROWS, MOST_SAMPLE_VALUES // width))
     return np.asarray(np.minimum(totals, np.maximum(size // 2, size - totals[::-1])))
 
@@ -176,16 +178,18 @@ def _draw_and_count(rows: SourceRows, quota: Ints, folds: int) -> tuple[SourceRo
     counts = [np.bincount(rows.fold[rows.arm == arm], minlength=folds) for arm in ARMS]
     return rows[rows.draw_rank < quota[rows.arm]], np.column_stack(counts), _ends(rows.Z)
 
-# %% ../../nbs/api/causal/02_splitting.ipynb #18c071cb
+# %% ../../nbs/api/causal/02_splitting.ipynb #7f78d47f
 FEWEST_ARM_ROWS = 4
 MOST_ROWS_FOR_FOUR_FOLDS = 50_000
 
 
-def split_source(rows: Partitions[SourceRows], d: int, width: int, order: str, seed: int) -> Source:
+def split_source(
+    rows: Partitions[SourceRows], d: int, width: int, order: str, seed: int, learns: bool = False
+) -> Source:
     """Deal the rows into folds, in `order`: "given", "shuffled" or "by arm".
 
     `d` counts the encoded columns of X, and `width` those of X and W. The rows' weights
-    are scaled to a mean of 1.
+    are scaled to a mean of 1. A method that `learns` its kernels gets a larger sample.
     """
     census = rows.map(_Census.of).collect()
     by_partition = np.array([part.arms for part in census])
@@ -201,7 +205,7 @@ def split_source(rows: Partitions[SourceRows], d: int, width: int, order: str, s
     rows, clusters = _number_clusters(rows, census, folds, order, seed)
     mean_weight = sum(part.weight for part in census) / totals.sum()
     rows = rows.map(lambda part: replace(part, weight=part.weight / mean_weight))
-    quota = _quota(totals, width)
+    quota = _quota(totals, width, learns)
     found = rows.map(partial(_draw_and_count, quota=quota, folds=folds)).collect()
     sample = SourceRows.join([drawn for drawn, _, _ in found])
     counts = np.sum([tally for _, tally, _ in found], axis=0)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from .core import Estimator
-from coke_nb.results.averages import (
+from ..results.averages import (
     AverageInference,
     average_effect,
     average_inference,

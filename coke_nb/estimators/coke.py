@@ -31,7 +31,7 @@ from ..results.components import component_table, relevance_table
 from ..ridge.path import Plan
 from ..tables.intake import Schema
 
-# %% ../../nbs/api/estimators/07_coke.ipynb #7fcfcdd3
+# %% ../../nbs/api/estimators/07_coke.ipynb #dde09040
 EXACT_ROWS = 300  # the most source rows that the default solves exactly
 
 
@@ -64,7 +64,7 @@ class _Method(CateEstimator):
             return ("target_clusters",)  # they would change only intervals, and there are none
         return () if self.solver in ("auto", "nystrom") else ("clusters",)
 
-    def _pools_repeats(self) -> bool:
+    def _learns_kernels(self) -> bool:
         return self.kernel is None
 
     def _order(self) -> str:

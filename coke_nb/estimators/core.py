@@ -41,7 +41,7 @@ def _seed(random_state: Any) -> int:
         )
     return int(random_state)
 
-# %% ../../nbs/api/estimators/02_core.ipynb #f7f9166e
+# %% ../../nbs/api/estimators/02_core.ipynb #440ceacd
 class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
     """The settings that every estimator has, and the steps of a fit."""
 
@@ -74,7 +74,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
     def _refused(self) -> tuple[str, ...]:
         return ("sample_weight", "clusters", "target_clusters")
 
-    def _pools_repeats(self) -> bool:
+    def _learns_kernels(self) -> bool:
         return False
 
     def _order(self) -> str:
@@ -85,7 +85,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         self._check_design(given.by_name() | population.design_by_name())
         plan = Plan(self.solver, self.n_centres, _seed(self.random_state))
         prepared = prepare(
-            given, population, self.categories, self._order(), plan.seed, self._pools_repeats()
+            given, population, self.categories, self._order(), plan.seed, self._learns_kernels()
         )
         warn(prepared.notes, DataWarning)
         schema = prepared.schema

@@ -12,7 +12,7 @@ import numpy as np
 
 from .core import Estimator
 from ..results.contrasts import require_arms
-from coke_nb.results.predicting import (
+from ..results.predicting import (
     CONTROL,
     TREATED,
     Request,

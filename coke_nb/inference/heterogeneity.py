@@ -83,7 +83,7 @@ def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Sh
         yield Shapes("product", (centred[:, j] * centred[:, k])[:, None], columns=(j, k))
         yield Shapes("box", (sides[j][:, :, None] * sides[k][:, None]).reshape(len(Z), -1))
 
-# %% ../../nbs/api/inference/12_heterogeneity.ipynb #3cb74f6d
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #1ee69949
 def _evidence(terms: Floats, squares: Floats, size: int) -> Floats:
     """One over the tail probability of each draw, averaged over one entry's shapes.
 
@@ -116,7 +116,7 @@ def _standardised(shapes: Shapes, information: Floats) -> Floats:
     values, vectors = np.linalg.eigh((features.T * information) @ features)
     return np.asarray(features @ (vectors[:, values > floor] / np.sqrt(values[values > floor])))
 
-
+# %% ../../nbs/api/inference/12_heterogeneity.ipynb #97803a51
 def bootstrap_test(
     shapes: Iterable[Shapes],
     scores: Floats,

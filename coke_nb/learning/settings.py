@@ -98,7 +98,7 @@ class _Searching:
     # A constant difference is not tried if it would move a link's index by more than this.
     largest_additive: float = 0.5
 
-# %% ../../nbs/api/learning/01_settings.ipynb #5cef3809
+# %% ../../nbs/api/learning/01_settings.ipynb #be16c25f
 @dataclass(frozen=True)
 class Settings(_Searching, _Preparing):
     """The default's statistical constants. The line above each says what it controls."""
@@ -118,7 +118,7 @@ class Settings(_Searching, _Preparing):
     # They also add these variances in every covariate, to the prognostic function and the effect.
     balancing_variances: tuple[float, float] = (3.0, 0.2)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
-    row_allowance: float = 3.0
+    row_allowance: float = 4.0
     # They also allow for unseen patterns with this share of the variance of the curves found.
     missed_share: float = 0.2
     # The source's mean effect is kept within this many standard errors of its debiased ATE.

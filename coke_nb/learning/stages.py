@@ -21,7 +21,7 @@ from ..compute.arrays import Floats
 from ..compute.threads import in_threads
 from ..inference.links import DIFFERENCE, Parts, Surface
 from ..inference.settings import INFERENCE
-from coke_nb.learning.candidates import (
+from .candidates import (
     RIDGE_MULTIPLES,
     RIDGE_WEIGHTS,
     CandidateModel,

@@ -19,7 +19,7 @@ from .overlap import overlap_report
 from ..results.averages import ate_limits, ate_value, averages
 from ..results.components import relevance_table
 from ..results.contrasts import contrast_table, doubtful_means
-from coke_nb.results.findings import (
+from ..results.findings import (
     Ranking,
     backed_modifiers,
     number_needed_to_treat,

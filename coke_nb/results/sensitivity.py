@@ -18,7 +18,7 @@ from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
-from coke_nb.inference.sensitivity import (
+from ..inference.sensitivity import (
     bias_scale,
     representer_squares,
     robustness_value,

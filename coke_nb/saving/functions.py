@@ -17,10 +17,43 @@ from ..kernels.smooth import Gaussian, Matern, Sobolev
 from ..ridge.centres import Nystrom
 from ..ridge.functions import Functions, Sections
 
-# %% ../../nbs/api/saving/01_functions.ipynb #df8df5de
+# %% ../../nbs/api/saving/01_functions.ipynb #c689b8d6
 Entry = dict[str, Any]
 
 
+def _plain_entry(kernel: Any) -> Entry | None:
+    """The entry of a kernel that refers to no other."""
+    kind = type(kernel)  # a subclass may have another formula, so it does not count
+    if kind is Constant:
+        return {"kind": "constant"}
+    if kind is Linear:
+        return {"kind": "linear", "columns": kernel.columns}
+    if kind is Matern:
+        return {"kind": "matern", "length_scale": kernel.length_scale, "nu": kernel.nu}
+    if kind is Gaussian:
+        return {"kind": "gaussian", "length_scale": kernel.length_scale}
+    if kind is Sobolev:
+        return {"kind": "sobolev"}
+    if kind is Rule:
+        return {"kind": "rule", "factors": kernel.factors}
+    if kind is Curves:
+        return {
+            "kind": "curves",
+            "columns": kernel.columns,
+            "amplitudes": kernel.amplitudes,
+            "centres": kernel.centres,
+            "direction": kernel.direction,
+        }
+    if kind is Unlogged:
+        return {
+            "kind": "unlogged",
+            "column": kernel.column,
+            "logarithm": [kernel.centre, kernel.scale],
+            "original": [kernel.mean, kernel.spread],
+        }
+    return None
+
+# %% ../../nbs/api/saving/01_functions.ipynb #a1a44e69
 class KernelWriter:
     """Collects the `entries` of every kernel that it is shown."""
 
@@ -45,34 +78,9 @@ class KernelWriter:
         return {"prognostic": prognostic, "effect": self.functions(parts.effect)}
 
     def _entry(self, kernel: Any) -> Entry:
-        kind = type(kernel)  # a subclass may have another formula, so it does not count
-        if kind is Constant:
-            return {"kind": "constant"}
-        if kind is Linear:
-            return {"kind": "linear", "columns": kernel.columns}
-        if kind is Matern:
-            return {"kind": "matern", "length_scale": kernel.length_scale, "nu": kernel.nu}
-        if kind is Gaussian:
-            return {"kind": "gaussian", "length_scale": kernel.length_scale}
-        if kind is Sobolev:
-            return {"kind": "sobolev"}
-        if kind is Rule:
-            return {"kind": "rule", "factors": kernel.factors}
-        if kind is Curves:
-            return {
-                "kind": "curves",
-                "columns": kernel.columns,
-                "amplitudes": kernel.amplitudes,
-                "centres": kernel.centres,
-                "direction": kernel.direction,
-            }
-        if kind is Unlogged:
-            return {
-                "kind": "unlogged",
-                "column": kernel.column,
-                "logarithm": [kernel.centre, kernel.scale],
-                "original": [kernel.mean, kernel.spread],
-            }
+        if entry := _plain_entry(kernel):
+            return entry
+        kind = type(kernel)
         if kind is InverseSlope:
             return {
                 "kind": "inverse_slope",

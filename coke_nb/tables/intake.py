@@ -17,7 +17,7 @@ import pandas as pd
 from ..causal.populations import SourceRows
 from ..compute.arrays import Bools
 from ..compute.rows import Partitions
-from coke_nb.tables.arguments import (
+from .arguments import (
     Tables,
     arm_label,
     check_arms,

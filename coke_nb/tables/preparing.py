@@ -99,11 +99,11 @@ def _repeats_note(repeats: int, n: int, pooled: bool) -> str:
         "Remove them if they are copies, or say who is who with clusters=."
     )
 
-# %% ../../nbs/api/tables/13_preparing.ipynb #54598d66
+# %% ../../nbs/api/tables/13_preparing.ipynb #32537583
 def prepare(
-    given: SourceInput, target: TargetInput, categories: Any, order: str, seed: int, pools: bool
+    given: SourceInput, target: TargetInput, categories: Any, order: str, seed: int, learns: bool
 ) -> Prepared:
-    """Check and encode `fit`'s arguments. `pools` lets identical rows be kept together."""
+    """Check and encode `fit`'s arguments. A method that `learns` its kernels pools copies."""
     arguments = given.by_name()
     for name, column in target.design_by_name().items():
         if isinstance(target.X, TargetSummary) and column is not None:
@@ -114,11 +114,12 @@ def prepare(
     schema = adopt_names(study.schema, target.X)
     notes = list(study.notes)
     repeats = find_repeats(study.rows, study.n)
-    together = repeats.together if pools else None
+    together = repeats.together if learns else None
     if any(repeats.in_arms) and given.design.clusters is None:
         notes.append(_repeats_note(sum(repeats.in_arms), study.n, together is not None))
     population, more = _population(study, schema, given, target, seed)
-    source = split_source(together or study.rows, schema.x.width, schema.encoder.width, order, seed)
+    widths = schema.x.width, schema.encoder.width
+    source = split_source(together or study.rows, *widths, order, seed, learns)
     notes += more + check_for_outcome(schema, source.sample) + check_outcome(schema, source.sample)
     notes += wild_in_source(schema, source.values_seen())
     controls, treated = source.counts.sum(axis=0).tolist()

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..causal.populations import TargetRows
 from ..compute.rows import Partitions
-from coke_nb.tables.arguments import (
+from .arguments import (
     Tables,
     has_label,
     read_clusters,
