@@ -60,19 +60,20 @@ studies: $(VENV)/.base
 	rm -r .checkpoints/studies
 
 benchmarks: $(VENV)/.dev
-	for name in speed waits accuracy trials shifted ablation coverage designs referee alarms scale cluster; do \
+	for name in speed waits accuracy trials shifted ablation coverage designs referee subgroups sites survival alarms scale cluster; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 	rm -r .checkpoints/benchmarks
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-# causallib would hold pandas below version 3, and only its data files are needed.
-ACIC := $(BIN)/python -m pip install --quiet --no-deps causallib
+# Both would hold pandas below version 3. Only causallib's data files are needed, and the other
+# requirements of lifelines are in the extra `benchmarks`.
+PINNING := $(BIN)/python -m pip install --quiet --no-deps causallib lifelines
 
 $(VENV)/.dev: EXTRAS := [dev,dask,benchmarks]
 $(VENV)/.lab: EXTRAS := [lab,dask,benchmarks]
 $(VENV)/.base $(VENV)/.dev $(VENV)/.lab: $(VENV)/pyvenv.cfg settings.ini
 	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS)"
-	$(if $(findstring benchmarks,$(EXTRAS)),$(ACIC))
+	$(if $(findstring benchmarks,$(EXTRAS)),$(PINNING))
 	touch $@

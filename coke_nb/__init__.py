@@ -5,6 +5,9 @@ from coke_nb.causal.selection import Fold, select
 from coke_nb.estimators.coke import COKE
 from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.estimators.loading import load
+from coke_nb.estimators.paper import indirect
+from coke_nb.estimators.survival import SurvivalCOKE
+from coke_nb.reports.indirect import IndirectComparison
 from coke_nb.reports.layout import Summary
 from coke_nb.reports.overlap import Overlap
 from coke_nb.reports.sensitivity import Sensitivity
@@ -12,9 +15,10 @@ from coke_nb.results.alerts import DataWarning, OverlapWarning
 from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.tables.baseline import TargetSummary
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "COKE",
+    "SurvivalCOKE",
     "ACWLearner",
     "DRLearner",
     "RLearner",
@@ -24,10 +28,12 @@ __all__ = [
     "OverlapWarning",
     "Fold",
     "HeterogeneityTest",
+    "IndirectComparison",
     "Overlap",
     "Sensitivity",
     "Summary",
     "data",
+    "indirect",
     "kernels",
     "load",
     "select",

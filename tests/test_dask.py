@@ -55,7 +55,7 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
 
     monkeypatch.setattr(Partitions, "collect", spy)
     spread = model_of(tables[1])
-    assert 0 < max(gathered) <= 10_200
+    assert 0 < max(gathered) <= len(local._fitted.source) < len(tables[0])
     np.testing.assert_allclose(
         spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6
     )

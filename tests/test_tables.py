@@ -96,7 +96,7 @@ REFUSED = [
     (spelled("age", lambda x: f"{x:05d}"), "'age'.*numbers held as text"),
     *[
         (spelled("joined", lambda d, form=form: d.strftime(form)), "'joined'.*dates held as text")
-        for form in ("%m/%m/%Y", "%d.%m.%y", "%d-%b-%y", "%m/%Y")
+        for form in ("%m/01/%Y", "%d.%m.%y", "%d-%b-%y", "%m/%Y")
     ],
     (spelled("income", lambda x: np.inf if x > 3000 else x), "'income' must be finite"),
     (spelled("income", lambda x: [x]), "'income'.*nested"),

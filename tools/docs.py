@@ -15,6 +15,7 @@ SOURCE = ROOT / "_proc"
 SITE = ROOT / "_docs"
 PUBLIC = ("coke_nb", "coke_nb.data", "coke_nb.kernels", "coke_nb.plots", "coke_nb.studies")
 FOREIGN = "get_metadata_routing, set_fit_request, get_params, set_params"  # scikit-learn's
+SURVIVAL = "fit, curves, source_curves_, at_risk_"  # the members that are its own
 LAYERS = {
     "compute": "Computing",
     "kernels": "Kernels",
@@ -22,6 +23,7 @@ LAYERS = {
     "causal": "The paper's methods",
     "inference": "Inference",
     "learning": "The default estimator",
+    "survival": "Censored times",
     "tables": "Tables",
     "data": "Data",
     "results": "Results",
@@ -53,6 +55,8 @@ def member_page(module: str, name: str) -> str:
     lines.append(f".. autoclass:: {name}")
     if name == "COKE":
         lines += ["   :members:", "   :inherited-members:", f"   :exclude-members: {FOREIGN}"]
+    elif name == "SurvivalCOKE":
+        lines += [f"   :members: {SURVIVAL}", "", "Its other methods are those of :class:`COKE`."]
     elif hasattr(value, "paper"):
         lines += ["   :members: paper", "", "Its other methods are those of :class:`COKE`."]
     elif name == "Fold":

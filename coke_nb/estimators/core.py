@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Estimator', 'FitMixin', 'SaveMixin']
 
-# %% ../../nbs/api/estimators/02_core.ipynb #6ffe39ad
+# %% ../../nbs/api/estimators/02_core.ipynb #c0fcf886
 import numbers
 import os
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ from ..causal.populations import Source, Target
 from ..causal.splitting import sample_target
 from ..inference.estimate import Estimate
 from ..kernels.base import Kernel
-from ..results.alerts import DataWarning, warn
+from ..results.alerts import DataWarning, forget_warnings, warn
 from ..results.fitted import Fitted
 from ..results.recording import record_fit
 from ..ridge.path import Plan
@@ -41,7 +41,7 @@ def _seed(random_state: Any) -> int:
         )
     return int(random_state)
 
-# %% ../../nbs/api/estimators/02_core.ipynb #440ceacd
+# %% ../../nbs/api/estimators/02_core.ipynb #912b61cf
 class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
     """The settings that every estimator has, and the steps of a fit."""
 
@@ -72,7 +72,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
                 )
 
     def _refused(self) -> tuple[str, ...]:
-        return ("sample_weight", "clusters", "target_clusters")
+        return ("sample_weight", "clusters", "target_clusters", "sites")
 
     def _learns_kernels(self) -> bool:
         return False
@@ -81,6 +81,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         return "shuffled" if self.shuffle else "given"
 
     def _fit(self, given: SourceInput, population: TargetInput) -> Self:
+        forget_warnings()
         self._check()
         self._check_design(given.by_name() | population.design_by_name())
         plan = Plan(self.solver, self.n_centres, _seed(self.random_state))
@@ -112,7 +113,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
         return self._state
 
-# %% ../../nbs/api/estimators/02_core.ipynb #15b0bf86
+# %% ../../nbs/api/estimators/02_core.ipynb #c9888d81
 class FitMixin(Estimator):
     """Learning from a source and a target."""
 
@@ -128,6 +129,7 @@ class FitMixin(Estimator):
         sample_weight: Any = None,
         clusters: Any = None,
         target_clusters: Any = None,
+        sites: Any = None,
     ) -> Self:
         """Learn the effect from the source, tuned for the target.
 
@@ -148,10 +150,13 @@ class FitMixin(Estimator):
         sample_weight : column of length n, optional
             A sampling weight for each source row. Only their ratios matter, and 0 drops a row.
         clusters : column of length n, optional
-            A label for each source row's school, site or household. Rows that share one may be
+            A label for each source row's school, ward or household. Rows that share one may be
             dependent.
         target_clusters : column, optional
             The same for the target's rows.
+        sites : column of length n, optional
+            A label for each source row's centre or study. Use `sites` for places that each ran
+            the whole comparison, and `clusters` for groups that were assigned or sampled together.
 
         Returns
         -------
@@ -161,7 +166,7 @@ class FitMixin(Estimator):
         --------
         >>> model = COKE().fit(trial.y, trial.treated, X=trial[covariates], X_target=registry)
         """
-        source = SourceInput(Y, T, X, W, StudyDesign(sample_weight, clusters))
+        source = SourceInput(Y, T, X, W, StudyDesign(sample_weight, clusters, sites))
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target)
 

@@ -52,7 +52,7 @@ class Link:
         """The same link, for the outcome `origin + unit * y`."""
         return replace(self, offset=origin + unit * self.offset, scale=unit * self.scale)
 
-# %% ../../nbs/api/inference/03_links.ipynb #26c2ac58
+# %% ../../nbs/api/inference/03_links.ipynb #f2f40bd0
 ARM_LOADINGS = np.array([[1.0, 1.0], [-0.5, 0.5]])  # from (m, h) to (control, treated)
 DIFFERENCE = np.array([-1.0, 1.0])
 
@@ -67,6 +67,10 @@ class Parts:
     @classmethod
     def of_arms(cls, control: Functions, treated: Functions) -> "Parts":
         return cls((control + treated) * 0.5, treated - control)
+
+    def __add__(self, other: "Parts") -> "Parts":
+        assert self.prognostic is not None and other.prognostic is not None
+        return Parts(self.prognostic + other.prognostic, self.effect + other.effect)
 
     def arm(self, arm: int) -> Functions:
         assert self.prognostic is not None

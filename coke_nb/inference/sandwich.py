@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['JointDesign', 'ResidualRows', 'Sandwich', 'sandwich', 'cluster_degrees', 'clustered_sandwich']
 
-# %% ../../nbs/api/inference/04_sandwich.ipynb #baed8db1
+# %% ../../nbs/api/inference/04_sandwich.ipynb #f1af9ffe
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..causal.populations import ARMS, NO_CLUSTER
+from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.groups import total_over_groups
 from ..compute.rows import Partitions, Rows, total
@@ -60,7 +60,7 @@ class JointDesign:
             self.dictionary.functions(self.kernels[1], coefficients[self.effect]),
         )
 
-# %% ../../nbs/api/inference/04_sandwich.ipynb #d06357a8
+# %% ../../nbs/api/inference/04_sandwich.ipynb #91c0854d
 @dataclass(frozen=True)
 class ResidualRows(Rows):
     """Source rows after a fit."""
@@ -70,11 +70,19 @@ class ResidualRows(Rows):
     residual: Floats  # on the scale of the index
     precision: Floats  # the typical noise variance over this row's, times its sampling weight
     cluster: Ints
+    site: Ints
 
     @classmethod
     def of(cls, Z: Floats, arm: Ints, residual: Floats) -> "ResidualRows":
         """Independent rows of equal precision."""
-        return cls(Z, arm, residual, np.ones(len(Z)), np.full(len(Z), NO_CLUSTER))
+        return cls(
+            Z, arm, residual, np.ones(len(Z)), np.full(len(Z), NO_CLUSTER), np.full(len(Z), NO_SITE)
+        )
+
+    def features(self, dictionary: Dictionary, centres: Floats | None) -> Floats:
+        """The rows' features, less any `centres` for each site and arm."""
+        features = dictionary.features(self.Z)
+        return features if centres is None else features - centres[self.site, self.arm]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +98,16 @@ class Sandwich:
     between: Floats | None = None
     degrees: float = math.inf
 
+    def bread(self, design: JointDesign, ridge: float) -> Floats:
+        return design.bread(self.gram, ridge)
+
+    def vector(self, design: JointDesign) -> Floats:
+        return design.vector(self.score)
+
+    def shifts(self, design: JointDesign) -> Floats | None:
+        """What each site and arm adds to its rows' design, in the score, if there are sites."""
+        return None
+
     def middle(self, design: JointDesign) -> Floats:
         if self.between is None:
             return design.matrix(self.spread)
@@ -98,7 +116,12 @@ class Sandwich:
 
 
 def sandwich(
-    rows: Partitions[ResidualRows], design: JointDesign, gram: Floats, noise: float, arm_rows: Ints
+    rows: Partitions[ResidualRows],
+    design: JointDesign,
+    gram: Floats,
+    noise: float,
+    arm_rows: Ints,
+    centres: Floats | None = None,
 ) -> Sandwich:
     """Take the sums in one pass. Leverages are those of a fit with `design`."""
     trust = arm_rows / (arm_rows + INFERENCE.few_rows)
@@ -110,7 +133,7 @@ def sandwich(
         sums = np.empty((len(ARMS), size + 1, size))
         for arm in ARMS:
             part = tile[tile.arm == arm]
-            features = design.dictionary.features(part.Z)
+            features = part.features(design.dictionary, centres)
             residual = part.residual
             sums[arm, -1] = (part.precision * residual) @ features
             if bread is not None:
@@ -125,7 +148,7 @@ def sandwich(
     sums = total(products, rows, size=4096)
     return Sandwich(gram, sums[:, -1], sums[:, :-1])
 
-# %% ../../nbs/api/inference/04_sandwich.ipynb #46be68bf
+# %% ../../nbs/api/inference/04_sandwich.ipynb #7064d0e5
 def cluster_degrees(sizes: Ints) -> float:
     """The degrees of freedom, given each cluster's rows in either arm."""
     by_arm, overall = (
@@ -136,7 +159,12 @@ def cluster_degrees(sizes: Ints) -> float:
 
 
 def clustered_sandwich(
-    rows: Partitions[ResidualRows], design: JointDesign, gram: Floats, ridge: float, sizes: Ints
+    rows: Partitions[ResidualRows],
+    design: JointDesign,
+    gram: Floats,
+    ridge: float,
+    sizes: Ints,
+    centres: Floats | None = None,
 ) -> Sandwich:
     """As `sandwich`, for clusters with the given `sizes` in each arm."""
     bread = design.bread(gram, ridge)
@@ -144,7 +172,7 @@ def clustered_sandwich(
 
     def values(tile: ResidualRows) -> Floats:
         """In the row's own arm: its score, its weighted features, and its weight."""
-        weighted = design.dictionary.features(tile.Z) * tile.precision[:, None]
+        weighted = tile.features(design.dictionary, centres) * tile.precision[:, None]
         own = np.column_stack([weighted * tile.residual[:, None], weighted, tile.precision])
         return np.hstack([np.where(tile.arm[:, None] == arm, own, 0.0) for arm in ARMS])
 

@@ -20,7 +20,7 @@ from .sandwich import JointDesign, Sandwich
 from ..kernels.base import FiniteKernel
 from ..ridge.centres import Nystrom
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #007fc131
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #42d82972
 def square_root(covariance: Floats) -> Floats:
     """A matrix R with R Rᵀ = `covariance`."""
     try:
@@ -40,23 +40,30 @@ def _refit(
         for term, weight in kernel.terms().items()
     ]
     filling = sums.middle(design) + np.diag(ridge**2 * np.concatenate(ratios))
-    bread = design.bread(sums.gram, ridge)
-    return bread @ design.vector(sums.score)[:, None], bread @ filling @ bread
+    bread = sums.bread(design, ridge)
+    return bread @ sums.vector(design)[:, None], bread @ filling @ bread
 
-# %% ../../nbs/api/inference/05_uncertainty.ipynb #151fee55
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #ee07dd2d
 def _row_squares(A: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", A, A))
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Roots of covariances, and the correction that debiases averages, on the index's scale."""
+    """Roots of covariances, and the correction that debiases averages, on the index's scale.
+
+    If there is an `average_slope`, averages take it for the link's slope at every row.
+    """
 
     row_root: Parts
     missed: tuple[tuple[Nystrom, float], ...]
     correction: Parts
     average_root: Parts
     degrees: float = math.inf  # of freedom, for a t quantile
+    average_slope: float | None = None
+
+    def slopes_for_averages(self, slopes: Floats) -> Floats:
+        return slopes if self.average_slope is None else np.full(slopes.shape, self.average_slope)
 
     @cached_property
     def _triangular_root(self) -> tuple[list[tuple[int, FiniteKernel]], Floats]:

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['OverW', 'average_out_w']
 
-# %% ../../nbs/api/learning/23_confounders.ipynb #9ade742b
-from collections.abc import Sequence
+# %% ../../nbs/api/learning/23_confounders.ipynb #e465e964
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +13,10 @@ import numpy as np
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..compute.groups import group_totals
+from ..inference.estimate import Estimate
 from ..inference.links import Parts, Surface, mixed
 from ..inference.settings import INFERENCE
-from ..inference.uncertainty import Uncertainty, square_root
+from ..inference.uncertainty import square_root
 from ..kernels.base import Constant
 from .proposals import dense_kernels
 from .settings import SETTINGS
@@ -25,7 +25,7 @@ from ..ridge.functions import Functions
 from ..ridge.nystrom import Dictionary
 from ..ridge.problem import inverse
 
-# %% ../../nbs/api/learning/23_confounders.ipynb #7bd9567d
+# %% ../../nbs/api/learning/23_confounders.ipynb #c3c7aa9c
 class OverW:
     """Averages over W, given the first `d` columns, on a standardised sample of the source."""
 
@@ -65,20 +65,28 @@ class OverW:
     def surface(self, surface: Surface) -> Surface:
         """The surface whose means are the given one's, averaged over W."""
         link = surface.link
-        arms = []
-        for arm in ARMS:
-            function = surface.parts.arm(arm)
-            index = function(self.sample.Z)[:, 0]
-            offset = function(self.without_w)[:, 0]
-            b = self.smoother @ (index - offset)
-            for _ in range(0 if link.name == "identity" else SETTINGS.newton_steps):
-                fitted = offset + self.features @ b
-                slope = floored_slope(link, link.slope(fitted))
-                working = self.features @ b + (link.mean(index) - link.mean(fitted)) / slope
-                proposed = self._smoother(self.weight * slope) @ working
-                b += (proposed - b) / max(float(np.abs(self.features @ (proposed - b)).mean()), 1)
-            arms.append(function + self._functions(b[:, None]))
+        index = surface.parts.arms(self.sample.Z)
+        offset = surface.parts.arms(self.without_w)
+        b = self.smoother @ (index - offset)
+        for _ in range(0 if link.name == "identity" else SETTINGS.newton_steps):
+            fitted = offset + self.features @ b
+            slope = floored_slope(link, link.slope(fitted))
+            working = self.features @ b + (link.mean(index) - link.mean(fitted)) / slope
+            for arm in ARMS:
+                change = self._smoother(self.weight * slope[:, arm]) @ working[:, arm] - b[:, arm]
+                b[:, arm] += change / max(float(np.abs(self.features @ change).mean()), 1)
+        arms = [surface.parts.arm(arm) + self._functions(b[:, [arm]]) for arm in ARMS]
         return replace(surface, parts=Parts.of_arms(*arms))
+
+    def regressions(self, values: Floats) -> Parts:
+        """The mean given X of values whose second axis is the arm, and whose third is any."""
+        return Parts.of_arms(*(self._functions(self.smoother @ values[:, arm]) for arm in ARMS))
+
+    def parts(self, parts: Parts, ratios: Floats) -> Parts:
+        """The mean given X of each arm's function, times that arm's column of `ratios`."""
+        if parts.prognostic is None:
+            return Parts(None, self.linear(parts.effect))
+        return Parts.of_arms(*(self.linear(parts.arm(arm), ratios[:, arm]) for arm in ARMS))
 
     def own_error(self, residuals: Floats) -> Parts:
         """A root of the covariance that the second regression adds, from both arms' residuals."""
@@ -88,32 +96,34 @@ class OverW:
         control, treated = np.vsplit(square_root(scores @ scores.T), 2)
         return Parts.of_arms(self._functions(control), self._functions(treated))
 
-# %% ../../nbs/api/learning/23_confounders.ipynb #e4cdb1e2
-def average_out_w(
-    over_w: OverW, surfaces: Sequence[Surface], uncertainty: Uncertainty
-) -> tuple[list[Surface], Uncertainty]:
-    """The surfaces and their uncertainty, as functions of X alone."""
-    averaged = [over_w.surface(surface) for surface in surfaces]
-    means, slopes = mixed(surfaces, over_w.sample.Z)
-    averaged_means, averaged_slopes = mixed(averaged, over_w.without_w)
-    averaged_slopes = floored_slope(surfaces[0].link, averaged_slopes)
-    extra = over_w.own_error((means - averaged_means) / averaged_slopes)
+# %% ../../nbs/api/learning/23_confounders.ipynb #f71bd5f1
+def _widened(root: Parts, extra: Parts) -> Parts:
+    effect = Functions.stack([root.effect, extra.effect])
+    if root.prognostic is None or extra.prognostic is None:
+        return Parts(None, effect)
+    return Parts(Functions.stack([root.prognostic, extra.prognostic]), effect)
 
-    def average(parts: Parts) -> Parts:
-        if parts.prognostic is None:
-            return Parts(None, over_w.linear(parts.effect))
-        ratios = slopes / averaged_slopes
-        return Parts.of_arms(*(over_w.linear(parts.arm(arm), ratios[:, arm]) for arm in ARMS))
 
-    def widened(root: Parts) -> Parts:
-        effect = Functions.stack([root.effect, extra.effect])
-        if root.prognostic is None or extra.prognostic is None:
-            return Parts(None, effect)
-        return Parts(Functions.stack([root.prognostic, extra.prognostic]), effect)
+def average_out_w(over_w: OverW, estimate: Estimate) -> Estimate:
+    """The estimate, with its surfaces and their uncertainty as functions of X alone."""
+    uncertainty = estimate.uncertainty
+    assert uncertainty is not None and estimate.balancer is not None
+    averaged = tuple(over_w.surface(surface) for surface in estimate.surfaces)
+    means, slopes = mixed(estimate.surfaces, over_w.sample.Z)
+    new_means, new_slopes = mixed(averaged, over_w.without_w)
+    new_slopes = floored_slope(averaged[0].link, new_slopes)
+    gaps = means - new_means
+    for_rows = over_w.own_error(gaps / new_slopes)
+    row_root = _widened(over_w.parts(uncertainty.row_root, slopes / new_slopes), for_rows)
 
-    return averaged, replace(
-        uncertainty,
-        row_root=widened(average(uncertainty.row_root)),
-        correction=average(uncertainty.correction),
-        average_root=widened(average(uncertainty.average_root)),
-    )
+    slopes, new_slopes = map(uncertainty.slopes_for_averages, (slopes, new_slopes))
+    ratios = slopes / new_slopes
+    correction = over_w.parts(uncertainty.correction, ratios)
+    if uncertainty.average_slope:  # what the averaged surface misses can then be added back
+        correction += over_w.regressions((gaps / new_slopes)[:, :, None])
+    for_averages = over_w.own_error(gaps / new_slopes)
+    root = _widened(over_w.parts(uncertainty.average_root, ratios), for_averages)
+    uncertainty = replace(uncertainty, row_root=row_root, correction=correction, average_root=root)
+    at_target = over_w.parts(estimate.balancer.at_source, ratios)
+    balancer = replace(estimate.balancer, at_target=at_target)
+    return replace(estimate, surfaces=averaged, uncertainty=uncertainty, balancer=balancer)

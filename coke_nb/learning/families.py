@@ -18,13 +18,13 @@ from ..inference.links import LINKS, Link
 from ..inference.settings import INFERENCE
 from .settings import SETTINGS
 
-# %% ../../nbs/api/learning/03_families.ipynb #bf3e0b27
+# %% ../../nbs/api/learning/03_families.ipynb #c0a6eb10
 @dataclass(frozen=True)
 class Family:
     """A link, and the outcome's kind, its mean and its share above zero."""
 
     link: Link
-    kind: str  # "binary", "positive" or "real"
+    kind: str  # "binary", "positive", "real" or "hazard"
     average: float
     positive_share: float = 1.0
 

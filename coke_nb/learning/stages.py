@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Learned', 'summarise_search', 'Options', 'judge_candidates', 'LinkFit', 'fit_link']
 
-# %% ../../nbs/api/learning/24_stages.ipynb #4d7b400d
+# %% ../../nbs/api/learning/24_stages.ipynb #c35785ed
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..causal.populations import Source, SourceRows, Target, TargetRows
+from ..causal.populations import NO_SITE, Source, SourceRows, Target, TargetRows
 from ..causal.ra_learner import in_cells
 from ..causal.selection import Fold
 from ..causal.splitting import Split, centre_pool, splits
@@ -28,7 +28,7 @@ from .candidates import (
     candidate_models,
     fit_arms_jointly,
 )
-from .clusters import with_correlation
+from .clusters import columns_of_sites, group_levels, group_of, with_correlation
 from .marginal_likelihood import PARTS
 from .moves import Search
 from .settings import SETTINGS
@@ -41,7 +41,7 @@ from ..ridge.nystrom import Dictionary, NystromSolver
 from ..ridge.path import Plan
 from ..ridge.problem import RidgeRows, Solver
 
-# %% ../../nbs/api/learning/24_stages.ipynb #8e66a8ff
+# %% ../../nbs/api/learning/24_stages.ipynb #94d3974f
 @dataclass(frozen=True, eq=False)
 class Learned:
     """What the search found for one link. `noise` is the typical variance of a working response."""
@@ -51,11 +51,16 @@ class Learned:
     pilot: Parts
     linearisation: Linearisation
     noise: float
-    correlation: float  # between rows of one cluster and arm
+    correlation: float  # between rows of one cluster, or site, and arm
+    levels: Floats | None  # of each site and arm, standardised, and then a zero for any others
 
     def working(self, rows: SourceRows) -> tuple[Floats, Floats]:
-        """The rows' working responses and precisions."""
-        return self.linearisation.at(rows, np.choose(rows.arm, self.pilot.arms(rows.Z).T))
+        """The rows' working responses, less their sites' levels, and their precisions."""
+        index = np.choose(rows.arm, self.pilot.arms(rows.Z).T)
+        response, precision = self.linearisation.at(rows, index)
+        if self.levels is not None:
+            response -= self.levels.take(group_of(rows), mode="clip") / np.sqrt(precision)
+        return response, precision
 
 
 def summarise_search(
@@ -73,11 +78,20 @@ def summarise_search(
     before = search.spread(index)
     best = max(found.values(), key=lambda model: model.score)
     noise = max(best.noise * now / before, SETTINGS.least_divisor) if before > 0 else best.noise
+    correlation = space.response.correlation
+    levels = None
+    if space.rows.site[0] != NO_SITE:
+        residual = np.sqrt(precision) * (response - index)
+        levels = group_levels(group_of(space.rows), space.response.weight, residual, correlation)
+        levels = np.append(levels, 0.0)
+        noise *= 1 - correlation
     broad = [broad_kernel(space.Z, space.width(part), search.context.unlogged) for part in PARTS]
     near = target[target.draw_rank < INFERENCE.sampled_rows]
     curvatures = [curvature(arms @ np.full(2, 0.5), near), curvature(pilot.effect, near)]
-    wider = wider_kernels(models, broad, curvatures, noise, n)
-    return Learned(models, wider, pilot, linearisation, noise, space.response.correlation)
+    wider = wider_kernels(
+        models, broad, curvatures, noise, n, columns_of_sites(space.rows, space.d)
+    )
+    return Learned(models, wider, pilot, linearisation, noise, correlation, levels)
 
 # %% ../../nbs/api/learning/24_stages.ipynb #56145db7
 @dataclass(frozen=True)
@@ -115,7 +129,7 @@ def judge_candidates(
     weights, losses = weigh_on_target(found, prior, weighted, options.objective, SETTINGS.sharpness)
     return weights, [loss * np.average(slope**2, weights=target.weight) for loss in losses]
 
-# %% ../../nbs/api/learning/24_stages.ipynb #21e58045
+# %% ../../nbs/api/learning/24_stages.ipynb #c5b81ffe
 @dataclass(frozen=True, eq=False)
 class LinkFit:
     """One link's surface, the record of each split, and a solver that ignores clusters."""
@@ -147,7 +161,7 @@ def fit_link(
     cells = source.counts.size
     independent = options.plan.solver_for(source.rows.map(ridge_rows), cells, lambda: dictionary)
     solver = independent
-    if source.clusters is not None and learned.correlation > 0:
+    if source.clusters is not None and learned.correlation > 0 and not source.sites:
         assert isinstance(solver, NystromSolver)
         arguments = (source.rows, learned.working, source.clusters, learned.correlation)
         solver = with_correlation(solver, *arguments)

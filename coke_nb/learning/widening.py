@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['broad_kernel', 'curvature', 'Wider', 'wider_kernels']
 
-# %% ../../nbs/api/learning/21_widening.ipynb #c1ac1104
+# %% ../../nbs/api/learning/21_widening.ipynb #11a65b05
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..causal.populations import TargetRows
 from ..compute.arrays import Floats
-from ..kernels.base import Kernel, mixture
+from ..kernels.base import Kernel, Linear, mixture
 from ..kernels.shapes import Unlogged
 from .candidates import CandidateModel
 from .proposals import dense_kernels
@@ -30,7 +30,7 @@ def broad_kernel(Z: Floats, d: int, unlogged: Sequence[Unlogged] = ()) -> Kernel
     terms += [slope * (1 / d) for slope in unlogged if slope.column < d]
     return mixture((term, 1.0) for term in terms)
 
-# %% ../../nbs/api/learning/21_widening.ipynb #c6b49acc
+# %% ../../nbs/api/learning/21_widening.ipynb #e4896274
 def curvature(function: Functions, rows: TargetRows) -> float:
     """The weighted variance of a function over the rows, beyond that of its best straight line."""
     root = np.sqrt(rows.weight / rows.weight.sum())[:, None]
@@ -54,13 +54,19 @@ def wider_kernels(
     curvatures: Sequence[float],
     noise: float,
     n: int,
+    of_sites: tuple[int, ...] = (),
 ) -> Wider:
-    """Widen the models of a source of `n` rows. `broad` and `curvatures` are for either part."""
+    """Widen the models of a source of `n` rows. `broad` and `curvatures` are for either part.
+
+    The columns `of_sites` describe whole sites, and their slopes are left almost unshrunk.
+    """
     unseen = SETTINGS.row_allowance * noise / n
     noise = min(noise, SETTINGS.largest_noise)
     wider = Wider([], [], [])
     for k, extra in enumerate(broad):
-        learned = mixture((model.kernels[k], model.prior) for model in models)
+        learned: Kernel = mixture((model.kernels[k], model.prior) for model in models)
+        if of_sites:
+            learned += Linear(of_sites) * (noise / len(of_sites))
         wide = learned + extra * (SETTINGS.wide_variance * noise)
         for_balance = SETTINGS.balancing_variances[k] * noise
         wider.wide.append(wide)

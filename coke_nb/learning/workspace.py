@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..causal.populations import NO_CLUSTER, SourceRows
+from ..causal.populations import SourceRows
 from ..compute.arrays import Floats, Ints, spans, tiles
 from ..compute.groups import group_totals
 from ..compute.threads import in_threads
@@ -61,7 +61,7 @@ class Model:
 
 INTERCEPTS = Model({Component(part, Constant(), 0.0): SETTINGS.constant_variance for part in PARTS})
 
-# %% ../../nbs/api/learning/08_workspace.ipynb #782bed80
+# %% ../../nbs/api/learning/08_workspace.ipynb #1efceff7
 def noise_variance(weight: Floats, precision: Floats, residual: Floats) -> float:
     """The noise variance at which a likelihood with sampling weights has the right spread."""
     return float(np.mean((weight / weight.mean()) ** 2 * precision * residual**2))
@@ -75,7 +75,7 @@ class Response:
         self.weight = rows.weight / rows.weight.mean()
         self.precision = self.weight * precision
         self.root_precision = np.sqrt(precision)
-        self.group = None if rows.cluster[0] == NO_CLUSTER else group_of(rows)
+        self.group = None if group_of(rows[:1])[0] < 0 else group_of(rows)
         self.correlation = 0.0
         if self.group is not None:
             self.correlation = within_correlation(self.group, self.root_precision * residual)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from ..results.fitted import Fitted
 from ..results.sensitivity import BiasBounds, measure_sensitivity
 
-# %% ../../nbs/api/reports/03_sensitivity.ipynb #527fcda3
+# %% ../../nbs/api/reports/03_sensitivity.ipynb #a30530bc
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(BiasBounds):
     """How far unmeasured confounding, or an unmeasured effect modifier, could move the ATE.
@@ -38,7 +38,7 @@ class Sensitivity(BiasBounds):
         The arguments.
     """
 
-    def __repr__(self) -> str:
+    def sentences(self) -> list[str]:
         sentences = [
             f"The target ATE is {self.ate:.4g}. Suppose that an unmeasured confounder explains "
             f"{self.cf_y:.1%} of the outcome's residual variance and {self.cf_d:.1%} of the "
@@ -60,11 +60,14 @@ class Sensitivity(BiasBounds):
                 f"{self.shifts[name]:+.3g}. An unmeasured effect modifier would have to move it "
                 f"{self.shift_multiple:.3g} times as far to bring it to zero."
             )
-        return "\n".join(textwrap.fill(sentence, 88) for sentence in sentences)
+        return sentences
+
+    def __repr__(self) -> str:
+        return "\n".join(textwrap.fill(sentence, 88) for sentence in self.sentences())
 
 
 def sensitivity_report(
-    fitted: Fitted, cf_y: float, cf_d: float, rho: float, alpha: float
+    fitted: Fitted, cf_y: float = 0.03, cf_d: float = 0.03, rho: float = 1.0, alpha: float = 0.05
 ) -> Sensitivity:
     """The bounds under confounding of the given strength."""
     return Sensitivity(**vars(measure_sensitivity(fitted, cf_y, cf_d, rho, alpha)))

@@ -143,7 +143,7 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
         warn(unsupported(fitted, TargetRows.of(np.vstack(checked)), "X"), OverlapWarning)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)
 
-# %% ../../nbs/api/results/07_predicting.ipynb #1c80d13a
+# %% ../../nbs/api/results/07_predicting.ipynb #150fe438
 def _beside(fitted: Fitted, request: Request, table: pd.DataFrame) -> pd.DataFrame:
     found = _at_table(fitted, request, table)
     return table.assign(**{name: found[name].to_numpy() for name in request.columns})
@@ -154,7 +154,7 @@ def _in_partitions(
 ) -> Any:
     if not hasattr(X, "map_partitions"):
         raise TypeError("A Dask X must be a DataFrame. Convert it with dask.dataframe.from_array.")
-    estimate = replace(fitted.estimate, sample_fit=None)
+    estimate = replace(fitted.estimate, sample_fit=None, balancer=None, sites=None, curves=None)
     if estimate.uncertainty is not None:  # the workers need nothing that serves only averages
         nothing = Parts(None, Functions.of([], 0))
         uncertainty = replace(estimate.uncertainty, correction=nothing, average_root=nothing)

@@ -22,7 +22,7 @@ from .columns import as_levels, fold, read
 from .frames import is_dask, is_named
 from .profiles import Profile, check_levels, disguise, profile_of, similar_labels
 
-# %% ../../nbs/api/tables/05_encoder.ipynb #1e88a72e
+# %% ../../nbs/api/tables/05_encoder.ipynb #ca31cf9c
 UNSEEN = -1.0
 Findings = Counter[tuple[str, str | None]]  # rows by (column, unseen label); None is missing
 FROM_TEXT = ""  # in place of a label: the column's numbers were held as text
@@ -38,6 +38,11 @@ class Column:
     means: tuple[float, ...] = ()
     has_missing: bool = False
     formats: tuple[str, ...] = ()  # that fit its text, if it holds numbers or dates as text
+    spellings: tuple[str, ...] = ()  # of its levels, as they were typed
+
+    def spelled(self, level: str) -> str:
+        """A level as the user typed it, if that is known."""
+        return next((text for text in self.spellings if fold(text) == level), level)
 
     def codes(self, column: pd.Series, argument: str, findings: Findings) -> Floats:
         where = f"{argument} column {self.name!r}"
@@ -98,7 +103,7 @@ def _no_level(found: Sequence[float], levels: Sequence[str]) -> bool:
     """Whether numbers were given for levels that are all words."""
     return UNSEEN in found and not any(re.fullmatch(r"[-\d.e]+", level) for level in levels)
 
-# %% ../../nbs/api/tables/05_encoder.ipynb #4f04e105
+# %% ../../nbs/api/tables/05_encoder.ipynb #a1a270e5
 _IDENTIFIER = re.compile(r"(.*[ _.])?id|id[ _.].*|seqn|index|unnamed: \d+")
 
 
@@ -129,9 +134,8 @@ def learn_column(name: str, profile: Profile, argument: str, notes: list[str]) -
         notes.extend(similar_labels(profile, where))
         place = {level: k for k, level in reversed(list(enumerate(profile.order)))}
         levels = tuple(sorted(profile.levels, key=lambda level: (place.get(level, -1), level)))
-        return Column(
-            name, kind, levels, tuple(profile.levels[v] / rows for v in levels), has_missing
-        )
+        shares = tuple(profile.levels[level] / rows for level in levels)
+        return Column(name, kind, levels, shares, has_missing, (), tuple(sorted(profile.spellings)))
     if facts["from text"]:
         notes.append(text_note(where))
     spread_out = not facts["fractions"] and profile.high - profile.low >= rows - 1

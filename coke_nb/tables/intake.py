@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_COLUMNS', 'Schema', 'LeftOut', 'Intake', 'take_source']
 
-# %% ../../nbs/api/tables/08_intake.ipynb #91b3bb2f
+# %% ../../nbs/api/tables/08_intake.ipynb #5c4db43d
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,6 +18,7 @@ from ..causal.populations import SourceRows
 from ..compute.arrays import Bools
 from ..compute.rows import Partitions
 from .arguments import (
+    SiteLabel,
     Tables,
     arm_label,
     check_arms,
@@ -25,8 +26,13 @@ from .arguments import (
     has_label,
     only_column,
     only_rows,
+    ordered_sites,
+    outcome_argument,
     read_clusters,
+    read_events,
+    read_sites,
     read_weights,
+    site_labels,
     without_empty_rows,
 )
 from .columns import read
@@ -34,7 +40,7 @@ from .encoder import Encoder, Findings, describe, learn_column, text_note
 from .frames import partitioned
 from .profiles import Profile, disguise, profile_of
 
-# %% ../../nbs/api/tables/08_intake.ipynb #a8712923
+# %% ../../nbs/api/tables/08_intake.ipynb #a148b7d3
 MOST_COLUMNS = 500
 
 
@@ -50,10 +56,12 @@ class _Survey:
     profiles: dict[tuple[str, Any], Profile]
     rows: int
     filled_rows: int
+    sites: dict[str, SiteLabel]
 
     def __add__(self, other: "_Survey") -> "_Survey":
         profiles = {key: profile + other.profiles[key] for key, profile in self.profiles.items()}
-        return _Survey(profiles, self.rows + other.rows, self.filled_rows + other.filled_rows)
+        rows = self.rows + other.rows, self.filled_rows + other.filled_rows
+        return _Survey(profiles, *rows, self.sites | other.sites)
 
     @classmethod
     def of(cls, tables: Tables, everyone: Tables, given: Tables) -> "_Survey":
@@ -66,16 +74,16 @@ class _Survey:
         profiles: dict[tuple[str, Any], Profile] = {
             (a, n): profile_of(tables[a][n], f"{a} column {n!r}") for a, n in keys
         }
-        outcome = only_column(tables, "Y")
+        outcome = only_column(tables, outcome_argument(tables))
         if isinstance(outcome.dtype, pd.CategoricalDtype):
             outcome = outcome.astype(object)
-        profiles["Y", 0] = profile_of(outcome, "Y")
+        profiles["Y", 0] = profile_of(outcome, outcome_argument(tables))
         treatment = only_column(everyone, "T").astype("category")
         profiles["T", 0] = profile_of(treatment[_has_weight(everyone)], "T")
         profiles["T", 1] = profile_of(treatment[~_has_weight(everyone)], "T")
-        return cls(profiles, len(given["X"]), len(treatment))
+        return cls(profiles, len(given["X"]), len(treatment), site_labels(tables))
 
-# %% ../../nbs/api/tables/08_intake.ipynb #13f7ed73
+# %% ../../nbs/api/tables/08_intake.ipynb #7f604c59
 def _check_width(width: int) -> None:
     if not 0 < width <= MOST_COLUMNS:
         raise ValueError(
@@ -84,19 +92,31 @@ def _check_width(width: int) -> None:
         )
 
 
-def _check_outcomes(outcome: Profile, treatment: Profile) -> None:
+def _check_outcomes(name: str, outcome: Profile, treatment: Profile) -> None:
     if outcome.facts["category"] or outcome.facts["date"]:
         text = disguise(outcome.levels) if outcome.levels else "dates"
-        text = text or f"text such as {list(outcome.levels)[:3]}. For a binary one, pass Y == label"
-        raise ValueError(f"Y must be numbers or booleans; found {text}.")
-    for argument, profile in (("Y", outcome), ("T", treatment)):
+        text = text or f"text such as {list(outcome.levels)[:3]}"
+        if name == "time":
+            raise ValueError(
+                f"time must be a number; found {text}. Convert it to a unit of your choice, as "
+                "(end - start).dt.days does."
+            )
+        raise ValueError(
+            f"Y must be numbers or booleans; found {text}. For a binary one, pass Y == label."
+        )
+    for argument, profile in ((name, outcome), ("T", treatment)):
         if count := profile.facts["missing"]:
             raise ValueError(
                 f"{argument} must be known and finite in every row; found {count} missing (NaN). "
                 "Drop those rows if they are missing at random, or impute them."
             )
+    if name == "time" and outcome.low < 0:
+        raise ValueError(
+            f"time must be zero or more; found {outcome.low:g}. Measure it from the start of "
+            "follow-up, and drop rows in which it is a code for missing."
+        )
 
-# %% ../../nbs/api/tables/08_intake.ipynb #2eab1e5e
+# %% ../../nbs/api/tables/08_intake.ipynb #66eef40a
 @dataclass(frozen=True)
 class Schema:
     """What a fit learned about its input: the columns of X then W, and the kinds of T and Y."""
@@ -107,6 +127,7 @@ class Schema:
     binary: bool
     outcome_range: tuple[float, float]
     other_labels: tuple[str, ...] = ()  # of T, apart from the two arms that are compared
+    sites: tuple[SiteLabel, ...] = ()
 
     @property
     def x(self) -> Encoder:
@@ -122,9 +143,14 @@ class Schema:
         if "W" in tables:
             w = Encoder(self.encoder.columns[self.n_x :], named=False)
             codes = np.hstack([codes, w.codes(tables["W"], "W")[0]])
-        y = read(only_column(tables, "Y"), "Y", outcome_formats).values
+        name = outcome_argument(tables)
+        y = read(only_column(tables, name), name, outcome_formats).values
         arm = has_label(tables, [self.arms[1]]).astype(np.int64)
         rows = SourceRows.of(codes, y, arm, read_weights(tables, "sample_weight"))
+        if "sites" in tables:
+            rows = replace(rows, site=read_sites(tables, self.sites))
+        if "event" in tables:
+            rows = replace(rows, observed=read_events(tables))
         position = tables["X"].index.to_numpy(np.int64)
         return replace(rows, position=position, cluster=read_clusters(tables, "clusters"))
 
@@ -175,15 +201,15 @@ def _arms(
     arms = check_arms(list(found), categories)
     return arms, (found | unweighted) - set(arms)
 
-# %% ../../nbs/api/tables/08_intake.ipynb #bb42c2e5
-def _learn_schema(survey: _Survey, categories: Any, notes: list[str]) -> Schema:
+# %% ../../nbs/api/tables/08_intake.ipynb #c245c49b
+def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: list[str]) -> Schema:
     profiles = dict(survey.profiles)
     outcome = profiles.pop(("Y", 0)).settled()
     treatment = profiles.pop(("T", 0))
-    _check_outcomes(outcome, treatment)
+    _check_outcomes(outcome_name, outcome, treatment)
     arms, others = _arms(treatment, profiles.pop(("T", 1)), categories)
     if outcome.facts["from text"]:
-        notes.append(text_note("Y"))
+        notes.append(text_note(outcome_name))
     columns = []
     missing = {"X": Findings(), "W": Findings()}
     for (argument, key), profile in profiles.items():
@@ -196,13 +222,15 @@ def _learn_schema(survey: _Survey, categories: Any, notes: list[str]) -> Schema:
     binary = not outcome.facts["fractions"] and outcome.low >= 0 and outcome.high <= 1
     encoder = Encoder(tuple(columns), named=all(isinstance(key, str) for key in of_x))
     limits = float(outcome.low), float(outcome.high)
-    return Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)))
+    sites = ordered_sites(survey.sites)
+    return Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)), sites)
 
 
 def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
     """Check the source, given `fit`'s arguments by name."""
-    if absent := [name for name in ("Y", "T", "X") if given[name] is None]:
-        raise ValueError(f"fit needs Y, T and X; found None for {absent}.")
+    outcome_name = outcome_argument(given)
+    if absent := [name for name in (outcome_name, "T", "X") if given[name] is None]:
+        raise ValueError(f"fit needs {outcome_name}, T and X; found None for {absent}.")
     tables = partitioned(given)
     filled = tables.map(without_empty_rows)
     compared = filled.map(lambda part: only_rows(part, _has_weight(part)))
@@ -210,7 +238,7 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
         compared = compared.map(lambda part: only_rows(part, has_label(part, [*labels, None])))
     survey = compared.map(_Survey.of, filled.parts, tables.parts).sum()
     notes: list[str] = []
-    schema = _learn_schema(survey, categories, notes)
+    schema = _learn_schema(survey, outcome_name, categories, notes)
     for encoder in (schema.x, schema.encoder):
         _check_width(encoder.width)
     outcome = survey.profiles["Y", 0].settled()

@@ -5,15 +5,21 @@
 # %% auto #0
 __all__ = ['Population', 'has_own_rows', 'StudyFacts', 'Prepared', 'prepare']
 
-# %% ../../nbs/api/tables/13_preparing.ipynb #5f788b1e
-from dataclasses import dataclass, field
+# %% ../../nbs/api/tables/13_preparing.ipynb #8c911bd4
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..causal.populations import Source, TargetRows
 from ..causal.splitting import sample_target, split_source
 from ..compute.rows import Partitions
 from .baseline import Baseline, TargetSummary, match_table
-from .checks import check_for_outcome, check_outcome, wild_in_source
+from .checks import (
+    check_for_outcome,
+    check_outcome,
+    check_sites,
+    check_times,
+    wild_in_source,
+)
 from .given import SourceInput, TargetInput
 from .intake import Intake, LeftOut, Schema, take_source
 from .repeats import find_repeats
@@ -99,7 +105,16 @@ def _repeats_note(repeats: int, n: int, pooled: bool) -> str:
         "Remove them if they are copies, or say who is who with clusters=."
     )
 
-# %% ../../nbs/api/tables/13_preparing.ipynb #32537583
+# %% ../../nbs/api/tables/13_preparing.ipynb #80b9d8e7
+def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
+    sample = source.sample
+    if is_censored:
+        notes = check_times(schema, sample)
+    else:
+        notes = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(schema, sample)
+    return notes + wild_in_source(schema, source.values_seen()) + check_sites(schema, sample)
+
+
 def prepare(
     given: SourceInput, target: TargetInput, categories: Any, order: str, seed: int, learns: bool
 ) -> Prepared:
@@ -120,8 +135,8 @@ def prepare(
     population, more = _population(study, schema, given, target, seed)
     widths = schema.x.width, schema.encoder.width
     source = split_source(together or study.rows, *widths, order, seed, learns)
-    notes += more + check_for_outcome(schema, source.sample) + check_outcome(schema, source.sample)
-    notes += wild_in_source(schema, source.values_seen())
+    source = replace(source, sites=len(schema.sites))
+    notes += more + _checks(schema, source, is_censored=given.event is not None)
     controls, treated = source.counts.sum(axis=0).tolist()
     facts = StudyFacts(
         arm_rows=(controls, treated),

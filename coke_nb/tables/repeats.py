@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['rarely_differ', 'signs_of_copies', 'digest', 'Repeats', 'find_repeats']
 
-# %% ../../nbs/api/tables/12_repeats.ipynb #81ac441b
+# %% ../../nbs/api/tables/12_repeats.ipynb #4a0e6e72
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from ..causal.populations import SourceRows
+from ..causal.populations import NO_SITE, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import Partitions
 
@@ -61,7 +61,7 @@ def signs_of_copies(covariates: Ints, y: Floats, arm: Ints) -> tuple[bool, bool]
     by_counts = np.ptp(counts) > 0 and len(counts) * math.log(multiple) > -math.log(_CHANCE)
     return bool(by_covariates or by_outcome or by_counts), by_covariates
 
-# %% ../../nbs/api/tables/12_repeats.ipynb #ec3612ea
+# %% ../../nbs/api/tables/12_repeats.ipynb #ac96b270
 _CHECKED_ROWS = 100_000
 
 
@@ -79,11 +79,16 @@ class Repeats:
     together: Partitions[SourceRows] | None = None  # None unless the covariates show the repeats
 
 
+def _context(rows: SourceRows) -> Ints:
+    """Zero for an uncensored row with no site, and otherwise a number for its site and status."""
+    return np.asarray(2 * (rows.site - NO_SITE) + ~rows.observed)
+
+
 def find_repeats(rows: Partitions[SourceRows], n: int) -> Repeats:
     """The repeats among `n` source rows, if they are far too many for chance."""
 
     def keys(part: SourceRows, one_in: int) -> tuple[Ints, Floats, Ints, Floats]:
-        key = digest(part.Z) ^ part.cluster
+        key = digest(part.Z) ^ part.cluster ^ _context(part)
         chosen = key % one_in == 0
         return key[chosen], part.y[chosen], part.arm[chosen], part.weight[chosen]
 

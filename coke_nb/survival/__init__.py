@@ -1,0 +1,1 @@
+"""Censored times, as another kind of outcome for the default estimator."""
