@@ -954,7 +954,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'coke_nb/learning/debiasing.py'),
                                             'coke_nb.learning.debiasing._gram': ( 'api/learning/debiasing.html#_gram',
                                                                                   'coke_nb/learning/debiasing.py'),
-                                            'coke_nb.learning.debiasing._noise_of_people': ( 'api/learning/debiasing.html#_noise_of_people',
+                                            'coke_nb.learning.debiasing._noise_by_design': ( 'api/learning/debiasing.html#_noise_by_design',
                                                                                              'coke_nb/learning/debiasing.py'),
                                             'coke_nb.learning.debiasing._residual_rows': ( 'api/learning/debiasing.html#_residual_rows',
                                                                                            'coke_nb/learning/debiasing.py'),

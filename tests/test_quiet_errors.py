@@ -66,9 +66,10 @@ def test_case_control_weights_give_the_populations_risks(seed):
     kept = y | (rng.random(10_000) < 1 / 25)
     weight = np.where(y, 1, 25) * kept
     model = fit(y[kept], arm[kept], x[kept], sample_weight=weight[kept], X_target=x)
-    risks = model.contrasts().estimate[["control", "treated"]]
-    weighted_means = [np.average(y, weights=weight * (arm == a)) for a in (0, 1)]
-    np.testing.assert_allclose(risks, weighted_means, rtol=0.25)
+    risks = model.contrasts().loc[["control", "treated"]]
+    truth = [expit(-3.8 + 0.8 * x[:, 0] + 0.6 * a).mean() for a in (0, 1)]
+    assert (np.abs(risks.estimate - truth) < 3 * risks.std_error).all()
+    assert (risks.std_error < 0.01).all()
     assert np.ptp(model.ate_interval()) < 0.05
 
 
@@ -228,3 +229,15 @@ def test_a_distant_table_shows_in_the_plot_and_hides_no_modifier():
     assert dict(model.summary().lines)["Not in the table"].startswith("a (")
     source, target = (bars.get_data().values for bars in plots.density_ratio(model).patches[:2])
     assert np.abs(source - target).sum() > source.sum()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_expanded_from_counts_is_not_taken_for_copies():
+    """Its rows are sorted, so nearly every row is the same as the one before it."""
+    counts = np.random.default_rng(0).integers(40, 300, 16)
+    x, arm, y = (np.repeat(column.ravel(), counts) for column in np.indices((4, 2, 2)))
+    shuffle = np.random.default_rng(1).permutation(len(y))
+    in_order = fit(y, arm, x).ate_interval()
+    np.testing.assert_allclose(
+        in_order, fit(y[shuffle], arm[shuffle], x[shuffle]).ate_interval(), atol=2e-3
+    )

@@ -41,7 +41,7 @@ from .working import floored_slope
 from ..ridge.nystrom import NystromSolver
 from ..ridge.problem import RidgeRows
 
-# %% ../../nbs/api/learning/25_debiasing.ipynb #49f4b5fb
+# %% ../../nbs/api/learning/25_debiasing.ipynb #9f72fb3b
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """The source's residual rows and their sums, and precision over slope in its sample."""
@@ -70,13 +70,14 @@ def _residual_rows(
     return convert
 
 
-def _noise_of_people(fit: LinkFit, rows: SourceRows) -> float:
-    """The noise in the population that the weights stand for, if they make it look smaller."""
+def _noise_by_design(fit: LinkFit, rows: SourceRows) -> float:
+    """The noise that the fit would have found if the weights were unrelated to the outcome."""
     index = np.choose(rows.arm, fit.learned.pilot.arms(rows.Z).T)
     response, precision = fit.learned.linearisation.at(rows, index)
     weight = rows.weight / rows.weight.mean()
     squares = weight * precision * (response - index) ** 2
-    return fit.learned.noise * float(squares.sum() / max(weight @ squares, 1e-300))
+    ratio = np.mean(weight**2) * squares.sum() / max(weight @ squares, 1e-300)
+    return fit.learned.noise * float(ratio)
 
 
 def on_index_scale(fit: LinkFit, surfaces: Sequence[Surface], source: Source) -> Residuals:
@@ -95,7 +96,7 @@ def on_index_scale(fit: LinkFit, surfaces: Sequence[Surface], source: Source) ->
     else:
         gram = _gram(fit, rows)
     slope, precision = scales(source.sample)
-    noise = max(learned.noise, _noise_of_people(fit, source.as_drawn()))
+    noise = max(learned.noise, _noise_by_design(fit, source.as_drawn()))
     return Residuals(rows, gram, precision / slope, noise, learned.correlation)
 
 

@@ -20,7 +20,7 @@ from ..causal.populations import NO_SITE, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import Partitions
 
-# %% ../../nbs/api/tables/12_repeats.ipynb #cf861252
+# %% ../../nbs/api/tables/12_repeats.ipynb #0b7f93bf
 _SHARE_OF_CHANCE = 0.2  # copies differ less than this share as often as chance has it
 _CHANCE = 1e-6  # and would do so by luck less often than this
 
@@ -36,10 +36,11 @@ def _numbered(*columns: NDArray[Any]) -> Ints:
 
 def rarely_differ(shared: Ints, other: Ints, varied: Ints) -> bool:
     """Whether rows that match in `shared` differ in `other` far less than any do in `varied`."""
-    order = np.argsort(shared, kind="stable")
-    is_pair = np.diff(shared[order]) == 0
-    pairs = np.count_nonzero(is_pair)
-    differing = np.count_nonzero(is_pair & (np.diff(other[order]) != 0))
+    both = _numbered(shared, other)
+    sizes = np.bincount(shared)
+    pairs = len(shared) - len(sizes)
+    alike = (np.bincount(both)[both] - 1) / sizes[shared]  # its chance of following its like
+    differing = pairs - alike.sum()
     chance = 1 - float(np.sum((np.bincount(varied) / len(varied)) ** 2))
     is_rare = differing < _SHARE_OF_CHANCE * chance * pairs
     return bool(is_rare and stats.binom.cdf(differing, pairs, chance) < _CHANCE)
