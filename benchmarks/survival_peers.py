@@ -47,7 +47,7 @@ def peer_effects(name: str, study: Followed, seed: int, threads: int = 1) -> Flo
         return run_r(SCRIPT, source, study.X_target, [seed, threads, study.horizon])
     if name != "Kaplan–Meier":
         return cox_effects(study, interactions=name != "Cox")
-    arms = [study.T == arm for arm in (0, 1)]
+    arms = [arm == study.T for arm in (0, 1)]
     fits = [KaplanMeierFitter().fit(study.time[rows], study.event[rows]) for rows in arms]
     control, treated = (restricted_means(fit.survival_function_, study.horizon) for fit in fits)
     return np.full(len(study.X_target), treated - control)
