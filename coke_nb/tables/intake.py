@@ -40,7 +40,7 @@ from .encoder import Encoder, Findings, describe, learn_column, text_note
 from .frames import partitioned
 from .profiles import Profile, disguise, profile_of
 
-# %% ../../nbs/api/tables/08_intake.ipynb #a148b7d3
+# %% ../../nbs/api/tables/08_intake.ipynb #829d7486
 MOST_COLUMNS = 500
 
 
@@ -75,6 +75,11 @@ class _Survey:
             (a, n): profile_of(tables[a][n], f"{a} column {n!r}") for a, n in keys
         }
         outcome = only_column(tables, outcome_argument(tables))
+        if "time" in tables and outcome.dtype.kind == "m":
+            raise ValueError(
+                "time must be a number, as horizon is; found durations. Convert them to a unit of "
+                "your choice, as .dt.days does."
+            )
         if isinstance(outcome.dtype, pd.CategoricalDtype):
             outcome = outcome.astype(object)
         profiles["Y", 0] = profile_of(outcome, outcome_argument(tables))
