@@ -53,8 +53,8 @@ def figures(html):
 def test_the_parts_come_in_order_after_the_answer(pages):
     html = text_of(pages, "censored")
     assert [title for title in re.findall("<h2>(.*?)</h2>", html) if title != "Warnings"] == [
-        *("The populations", "Overlap and balance", "Contrasts", "Subgroups", "Survival curves"),
-        *("Sites", "Sensitivity", "Assumptions", "Methods"),
+        *("The populations", "Overlap and balance", "Contrasts", "The fit in brief"),
+        *("Subgroups", "Survival curves", "Sites", "Sensitivity", "Assumptions", "Methods"),
     ]
     assert f"{pages['censored'][0].ate():.3g}" in html[: html.index("<h2>")]
     assert len(figures(html)) == 4

@@ -44,7 +44,7 @@ from ..results.subgroups import subgroup_table
 from ..results.survival import curve_table, numbers_at_risk, study_curves, target_curves
 from ..tables.given import TargetInput
 
-# %% ../../nbs/api/reports/10_page.ipynb #7721bd3f
+# %% ../../nbs/api/reports/10_page.ipynb #b690c862
 _MOST_DRAWN = 60  # rows in one figure
 
 
@@ -64,9 +64,13 @@ def _svg(draw: Callable[..., None], height: float, *tables: pd.DataFrame) -> str
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return "–"
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    return f"{value:,}" if isinstance(value, int | np.integer) else number(value)
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    return f"{value:#.3g}" if 1e-4 <= abs(value) < 99.95 else number(value)
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:
@@ -83,7 +87,7 @@ _HEADINGS = {
     "pvalue": "p",
 }
 
-# %% ../../nbs/api/reports/10_page.ipynb #296ae0e5
+# %% ../../nbs/api/reports/10_page.ipynb #0b301fbc
 @dataclass(frozen=True)
 class Contents:
     """What the caller asked a report to show."""
@@ -117,7 +121,8 @@ def _balance(fitted: Fitted, lines: dict[str, str]) -> Section:
     if len(drawn):
         section.figure = _svg(draw_balance, height_for(len(drawn)), drawn)
     section.caption = "Standardised mean differences (SMD) of the target from the study."
-    section.table = _cells(table.round({"smd_before": 3, "smd_after": 3}) + 0.0)
+    rounded = table.filter(like="smd").map(lambda d: f"{round(d, 2) + 0:.2f}", na_action="ignore")
+    section.table = _cells(table.assign(**dict(rounded.items())))
     return section
 
 
@@ -157,7 +162,7 @@ def _subgroups(fitted: Fitted, contents: Contents) -> Section:
     )
     return section
 
-# %% ../../nbs/api/reports/10_page.ipynb #43a22f9c
+# %% ../../nbs/api/reports/10_page.ipynb #7af68b06
 def _curves(fitted: Fitted, alpha: float) -> Section:
     target = curve_table(*target_curves(fitted, TargetInput()), alpha)
     figure = _svg(draw_curves, 4.2, target, study_curves(fitted), numbers_at_risk(fitted))
@@ -192,11 +197,11 @@ def _sections(fitted: Fitted, lines: dict[str, str], contents: Contents) -> Iter
     contrasts = Section("Contrasts")
     if not estimate.has_arms:
         contrasts = _left_out(contrasts.title, fitted, "Each arm's value")
-    contrasts.lines = {name: text for name, text in lines.items() if name not in elsewhere}
     if estimate.has_arms:
         table = contrasts_of(fitted, TargetInput(), alpha)
         contrasts.table = _cells(table.rename(index=lambda name: name.replace("_", " ")))
     yield contrasts
+    yield Section("The fit in brief", lines={k: v for k, v in lines.items() if k not in elsewhere})
     yield _subgroups(fitted, contents)
     if estimate.curves is not None:
         yield _curves(fitted, alpha)

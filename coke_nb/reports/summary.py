@@ -31,7 +31,7 @@ from ..results.fitted import Fitted
 from ..results.heterogeneity import heterogeneity
 from ..tables.given import TargetInput
 
-# %% ../../nbs/api/reports/06_summary.ipynb #df53689a
+# %% ../../nbs/api/reports/06_summary.ipynb #6924a1d2
 Lines = dict[str, str]
 
 
@@ -41,8 +41,8 @@ def effect_name(fitted: Fitted) -> str:
         return "risk difference" if fitted.schema.binary else "difference in mean outcome"
     horizon = f"{curves.follow_up.times[-1]:g}"
     if curves.estimand == "rmst":
-        return f"difference in restricted mean survival time, up to {horizon}"
-    return f"difference in the chance of surviving to {horizon}"
+        return f"difference in restricted mean survival to time {horizon}"
+    return f"difference in the chance of surviving to time {horizon}"
 
 
 def design_lines(fitted: Fitted) -> Lines:

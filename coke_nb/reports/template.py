@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from jinja2 import Environment, StrictUndefined
 
-# %% ../../nbs/api/reports/09_template.ipynb #b5732e4c
+# %% ../../nbs/api/reports/09_template.ipynb #25a43f68
 @dataclass
 class Section:
     """`table` has its headings first, and `figure` is an SVG image in base 64."""
@@ -47,6 +47,12 @@ th { overflow-wrap: normal; }
 tr > :first-child { text-align: left; min-width: 8rem; overflow-wrap: anywhere; }
 tbody th { font-weight: normal; }
 tr { break-inside: avoid; }
+@media (max-width: 32rem) {
+  dl { display: block; }
+  dd { margin-bottom: 0.5rem; }
+  th, td { padding: 0.2rem 0.3rem; }
+  tr > :first-child { min-width: 6rem; }
+}
 @media print { :root { font-size: 10.5pt; } .scroll { overflow: visible; } }
 """
 
