@@ -11,7 +11,7 @@ export COKE_NB_DATA
 endif
 DATA_FILES := $(addprefix $(COKE_NB_DATA)/,sipp1991.dta ACTG175.txt nhanes/*.XPT)
 ifneq ($(words $(wildcard $(DATA_FILES))),12)
-SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial'
+SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial|07_survival'
 endif
 
 .PHONY: demo test lint notebooks export outputs docs check-docs check-install check-oldest lab studies benchmarks

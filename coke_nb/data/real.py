@@ -204,7 +204,7 @@ def fetch_nhanes(
         table[["age", "education", "alcohol"]] /= [10, 5, table["alcohol"][~in_source].std()]
     return _study(table, in_source)
 
-# %% ../../nbs/api/data/02_real.ipynb #fac052bf
+# %% ../../nbs/api/data/02_real.ipynb #e586ae0d
 ACTG175_URL = (
     "https://raw.githubusercontent.com/cran/speff2trial/"
     "9fa954e262daa0dd8d078d8a843537467f7603df/data/ACTG175.txt"
@@ -216,6 +216,7 @@ _ACTG175_COLUMNS = {
     **{"hemo": "haemophilia", "homo": "homosexual", "drugs": "injected_drugs"},
     **{"karnof": "karnofsky", "symptom": "symptomatic", "str2": "prior_therapy"},
     **{"cd40": "cd4", "cd80": "cd8", "arms": "arm", "cd420": "cd4_week_20", "cens": "event"},
+    "days": "days",
 }
 
 
@@ -244,6 +245,7 @@ def fetch_actg175(
         `weight` (kg), `karnofsky` (a performance score), the cell counts `cd4` and `cd8`, and 0/1
         indicators. `arm` names the regimen. The outcomes are `cd4_week_20`, and `event`, which is 1
         if the CD4 count halved, or AIDS or death occurred, during that patient's follow-up.
+        `days` is the time to that event, or to censoring.
     """
     raw = _fetch(ACTG175_URL, data_folder(data_home) / "ACTG175.txt", _read_actg175, download)
     table = raw[list(_ACTG175_COLUMNS)].rename(columns=_ACTG175_COLUMNS).reset_index(drop=True)

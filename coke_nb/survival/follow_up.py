@@ -16,12 +16,12 @@ from ..compute.arrays import Floats
 from ..compute.rows import total
 from ..inference.curves import FollowUp
 
-# %% ../../nbs/api/survival/01_follow_up.ipynb #d84f25ab
-MOST_TIMES = 100  # on the grid, apart from the horizon
-PERIODS = 6  # in each of which the hazard ratios may differ
-LEAST_UNCENSORED = 0.02  # the least chance of being uncensored that is divided by
-SPENT_CURVE = 0.02  # an arm's curve has ended once it is below this
-LONGEST_REACH = 1.25  # the horizon may then be this many times the arm's last time
+# %% ../../nbs/api/survival/01_follow_up.ipynb #207675d0
+MOST_TIMES = 100  # The most event times on the grid, apart from the horizon.
+PERIODS = 6  # The periods in which the hazard ratios may differ.
+LEAST_UNCENSORED = 0.02  # The least chance of being uncensored that is divided by.
+SPENT_CURVE = 0.02  # An arm's curve has ended once it is below this.
+LONGEST_REACH = 1.25  # The horizon may then be this many times the arm's last time.
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #ff4afd3b
 def time_grid(sample: SourceRows, horizon: float) -> Floats:
