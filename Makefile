@@ -27,6 +27,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m tools.sync --check
+	$(BIN)/python -m tools.check_outputs
 
 notebooks: $(VENV)/.dev
 	$(if $(SKIP),@echo "Skipping the real-data notebooks: COKE_NB_DATA does not hold their files.")

@@ -1,4 +1,4 @@
-"""Check the built site in headless Chromium: links, maths, code's width, search, and no network."""
+"""Check the built site in headless Chromium: links, maths, widths, search, and no network."""
 
 import argparse
 import shutil
@@ -23,7 +23,7 @@ UNRENDERED = """() => {
 CUT_OFF = """() => {
     document.querySelectorAll("details").forEach(folded => folded.open = true);
     const edge = document.querySelector("article")?.getBoundingClientRect().right ?? Infinity;
-    const cut = [...document.querySelectorAll("article pre")].filter(block =>
+    const cut = [...document.querySelectorAll("article pre, article table")].filter(block =>
         block.scrollWidth > block.clientWidth + 1
         || block.getBoundingClientRect().right > edge + 1);
     document.querySelectorAll("details.hide").forEach(folded => folded.open = false);
@@ -38,7 +38,7 @@ def page_problems(page: Page, path: Path) -> Iterator[str]:
         page.wait_for_function("window.MathJax?.startup?.promise")
         page.evaluate("MathJax.startup.promise")
     yield from (f"unrendered maths: {text}" for text in page.evaluate(UNRENDERED))
-    yield from (f"code is cut off: {text!r}" for text in page.evaluate(CUT_OFF))
+    yield from (f"code or a table is cut off: {text!r}" for text in page.evaluate(CUT_OFF))
     for link in set(
         page.eval_on_selector_all("a[href], img", "all => all.map(e => e.href || e.src)")
     ):
@@ -84,7 +84,7 @@ def main() -> None:
         page.wait_for_selector('#search-results a[href*="COKE.effect_interval"]', timeout=10_000)
     if problems:
         sys.exit("\n".join(problems))
-    print(f"{len(paths)} pages: links, maths, code and search work, with no network.")
+    print(f"{len(paths)} pages: links, maths, code, tables and search work, with no network.")
 
 
 if __name__ == "__main__":

@@ -26,6 +26,9 @@ def main() -> None:
             subprocess.run([python, "-m", "pip", "install", "--quiet", source], check=True)
             print(f"Installed from {kind}:", flush=True)
             subprocess.run([python, "-I", "-c", example], cwd=folder, check=True)
+            report = folder / "report.html"
+            print(f"It wrote a report of {report.stat().st_size / 1000:.0f} kB.")
+            report.unlink()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Read a notebook as a page: what its nbdev directives say to show, without the directives."""
 
+import base64
 import re
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import nbformat
 
 ROOT = Path(__file__).parents[1]
+PICTURE = "nbs/index.png"  # the front page's one figure, which the README shows
 DIRECTIVE = re.compile(r"^#\| *(.*)\n?", re.MULTILINE)
 
 
@@ -31,6 +33,12 @@ def read_page(path: Path) -> Any:
     return notebook
 
 
+def picture(index: Path) -> bytes:
+    """The front page's figure, as a PNG file."""
+    outputs = (output for cell in read_page(index).cells for output in cell.get("outputs", []))
+    return b"".join(base64.b64decode(o.get("data", {}).get("image/png", "")) for o in outputs)
+
+
 def readme(index: Path) -> str:
     """The front page as Markdown, with its links made relative to the repository."""
     blocks = ["<!-- Generated from nbs/index.ipynb by `make export`. -->"]
@@ -41,7 +49,9 @@ def readme(index: Path) -> str:
             blocks.append(f"```python\n{cell.source}\n```")
         for output in cell.get("outputs", []):
             data = output.get("data", {"text/plain": output.get("text")})
-            blocks.append(
-                data.get("text/markdown") or f"```text\n{data['text/plain'].rstrip()}\n```"
-            )
+            if "image/png" in data:
+                blocks.append(f"![The estimated effect by age, and the two populations]({PICTURE})")
+            else:
+                text = f"```text\n{data['text/plain'].rstrip()}\n```"
+                blocks.append(data.get("text/markdown", text))
     return re.sub(r"\]\(([\w/]+\.ipynb)", r"](nbs/\1", "\n\n".join(blocks)) + "\n"

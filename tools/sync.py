@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nbformat
 
-from tools.pages import ROOT, readme
+from tools.pages import PICTURE, ROOT, picture, readme
 
 
 def with_relative_imports(text: str, package: tuple[str, ...]) -> str:
@@ -37,12 +37,12 @@ def export(root: Path) -> None:
         text = with_relative_imports(module.read_text(encoding="utf-8"), package)
         module.write_text(text, encoding="utf-8")
     (root / "README.md").write_text(readme(root / "nbs" / "index.ipynb"), encoding="utf-8")
+    (root / PICTURE).write_bytes(picture(root / "nbs" / "index.ipynb"))
 
 
 def contents(root: Path) -> dict[str, bytes]:
-    paths = (
-        p for glob in ("coke_nb/**/*.py", "nbs/**/*.ipynb", "README.md") for p in root.glob(glob)
-    )
+    globs = ("coke_nb/**/*.py", "nbs/**/*.ipynb", "README.md", PICTURE)
+    paths = (path for glob in globs for path in root.glob(glob))
     return {str(p.relative_to(root)): p.read_bytes() for p in paths if ".ipynb_" not in str(p)}
 
 

@@ -65,7 +65,7 @@ def draw_balance(ax: Axes, table: pd.DataFrame) -> None:
     name_rows(ax, table.index)
     _legend_above(ax, 2)
 
-# %% ../../nbs/api/reports/07_figures.ipynb #31254524
+# %% ../../nbs/api/reports/07_figures.ipynb #1a9c4a3f
 def _log_axis(ax: Axes) -> None:
     ax.set_xscale("log")
     low, high = ax.get_xlim()
@@ -90,8 +90,9 @@ def draw_subgroups(ax: Axes, table: pd.DataFrame) -> None:
     for first, (_, row) in zip(is_first, table.iterrows(), strict=True):
         text = "{} ({} to {})".format(*map(number, row[["estimate", "lower", "upper"]]))
         text = "undefined" if np.isnan(row["estimate"]) else text
-        is_tested = first and not np.isnan(row["interaction_pvalue"])
-        texts.append(f"{text}; {p_value(row['interaction_pvalue'])}" if is_tested else text)
+        if first and not np.isnan(row["interaction_pvalue"]):
+            text += f"; interaction {p_value(row['interaction_pvalue'])}"
+        texts.append(text)
     beside = ax.secondary_yaxis("right")
     beside.set_ticks(rows, texts, fontsize="small")
     beside.tick_params(length=0)
