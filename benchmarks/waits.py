@@ -1,7 +1,9 @@
 """The default's other waits, each as a ratio of two times from this one run."""
 
+import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,14 @@ def fit_and_summary(study: Study, repeats: int) -> list[float]:
         return [seconds(lambda: fitted(model, study)), *(seconds(model.summary) for _ in range(2))]
 
     return [float(time) for time in np.median([once() for _ in range(repeats)], axis=0)]
+
+
+def first_report(study: Study) -> float:
+    """The median seconds of a report on a new fit, which has none of its parts at hand."""
+    models = [fitted(COKE(progress=False), study) for _ in range(3)]
+    with tempfile.TemporaryDirectory() as folder:
+        times = [seconds(partial(model.report, f"{folder}/report.html")) for model in models]
+    return float(np.median(times))
 
 
 def warm(function: Callable[[], object], repeats: int) -> float:
@@ -45,16 +55,16 @@ def waits() -> pd.DataFrame:
     effects = warm(lambda: model.effect(million), 3)
     intervals = seconds(lambda: model.effect_interval(million), 3)
     rows = {
-        "200 rows on one core, over the forest on 5008": (small, forest, 1 / 20),
-        "summary(), over the fit, on 5008 rows": (summary, fit, 0.3),
-        "summary() again, over the fit": (repeated, fit, 0.01),
-        "500 columns, over 150 columns, on 5000 rows": (wide[0], narrow[0], 3.3),
-        "summary(), over the fit, with 500 columns": (wide[1], wide[0], 0.3),
-        "effect_interval, over effect, on a million rows": (intervals, effects, 20 / 3),
+        "200 rows on one core, over the forest on 5008": (small, forest),
+        "summary(), over the fit, on 5008 rows": (summary, fit),
+        "summary() again, over the fit": (repeated, fit),
+        "report(), over the fit": (first_report(study), fit),
+        "500 columns, over 150 columns, on 5000 rows": (wide[0], narrow[0]),
+        "summary(), over the fit, with 500 columns": (wide[1], wide[0]),
+        "effect_interval, over effect, on a million rows": (intervals, effects),
     }
-    table = pd.DataFrame(rows, ["seconds", "over (s)", "goal"]).T
-    table.insert(2, "ratio", table["seconds"] / table["over (s)"])
-    return table
+    table = pd.DataFrame(rows, ["seconds", "over (s)"]).T
+    return table.assign(ratio=table["seconds"] / table["over (s)"])
 
 
 if __name__ == "__main__":
