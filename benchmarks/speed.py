@@ -12,10 +12,12 @@ from sklearn.kernel_ridge import KernelRidge
 
 from benchmarks.common import fitted, in_fresh_process, report, seconds
 from benchmarks.dense import dense_coke, gram
+from benchmarks.grf import grf_effects
 from benchmarks.peers import fit_peer
 from benchmarks.problems import Design
 from benchmarks.trial_problems import TRIALS
 from coke_nb import COKE
+from coke_nb.compute.threads import thread_count
 from coke_nb.data import Study, simulate
 from coke_nb.kernels import paper_kernel
 from coke_nb.ridge.path import ridge_path
@@ -86,6 +88,14 @@ def against_forest(study: Study, rounds: int) -> list[float]:
     )
 
 
+def against_grf(study: Study) -> list[float]:
+    """The time of grf includes starting R and passing it the rows, which take about a second."""
+    return race(
+        lambda: fitted(COKE(progress=False), study).effect(study.X_target),
+        lambda: grf_effects(study, 0, threads=thread_count()),
+    )
+
+
 def start_up() -> pd.DataFrame:
     rows = {}
     for name in ("COKE.paper", "COKE"):
@@ -108,6 +118,7 @@ if __name__ == "__main__":
     events, costs = (replace(TRIALS[name], n=5008)(0, 2000) for name in ("common events", "costs"))
     races = published() | {
         "COKE(), against CausalForestDML": against_forest(simulate(2000, n_source=5008), 3),
+        "COKE(), against grf": against_grf(simulate(2000, n_source=5008)),
         "COKE() with a binary outcome, against CausalForestDML": against_forest(events, 2),
         "COKE() with costs, against CausalForestDML": against_forest(costs, 2),
         "COKE() with 80 covariates, against CausalForestDML": against_forest(wide, 1),
