@@ -172,7 +172,10 @@ def real_sites(shared: dict[str, Any]) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    shared = {"checkpoint": CHECKPOINTS / "benchmarks" / "sites.jsonl", "n_jobs": -1}
+    shared: dict[str, Any] = {
+        "checkpoint": CHECKPOINTS / "benchmarks" / "sites.jsonl",
+        "n_jobs": -1,
+    }
     report("sites_real", real_sites(shared))
     runs = run(
         simulated, [{"design": name} for name in DESIGNS], parser.parse_args().runs, **shared

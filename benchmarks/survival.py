@@ -76,8 +76,9 @@ def intervals(design: str, seed: int) -> list[dict[str, object]]:
     warnings.simplefilter("ignore")
     problem = COVERED[design]
     study = problem(seed, 500)
-    rows = study.X_target[["x1", "x2", "x3"]]
-    table = TargetSummary(500, means=rows.mean().to_dict(), sds=rows.iloc[:, :2].std().to_dict())
+    means = {name: study.X_target[name].mean() for name in ("x1", "x2", "x3")}
+    sds = {name: study.X_target[name].std() for name in ("x1", "x2")}
+    table = TargetSummary(500, means=means, sds=sds)
     model = fitted(study, table if "table" in design else None)
     halfway = model.curves().query(f"time <= {problem.horizon / 2}").groupby("arm").last()
     found = pd.concat([model.contrasts(), halfway.rename(index="{} curve".format)]).T

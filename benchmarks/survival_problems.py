@@ -70,7 +70,7 @@ def cured(log_odds: Callable[[Floats, Any], Floats], rest: Curve) -> Curve:
 
 
 def poisson(mean: Callable[[Floats, Any], Floats]) -> Curve:
-    return lambda t, x, a: stats.poisson.sf(np.floor(t), mean(x, a))
+    return lambda t, x, a: np.asarray(stats.poisson.sf(np.floor(t), mean(x, a)))
 
 
 def uniform(first: float, last: float) -> Curve:

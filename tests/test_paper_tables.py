@@ -46,13 +46,15 @@ def test_a_tables_statistics_are_matched(table, make):
         means={"age": 50},
         sds={"age": 11},
         medians={"income": 2000},
-        shares={"sex": {"Male": 0.7}},
+        shares={"sex": {"Male": 0.7}, "region": {"east": 0.4}},
     )
-    found = fit_table(table, make(), ["age", "income", "sex", "member"], X_target=target).balance()
+    columns = ["age", "income", "sex", "region", "member"]
+    found = fit_table(table, make(), columns, X_target=target).balance()
     listed = {"age": 50, "age: SD": 11, "sex: Male": 0.7, "income: below 2000": 0.5}
     np.testing.assert_allclose(found.weighted[list(listed)], list(listed.values()))
     assert found.smd_after.abs().max() < 1e-9
-    assert np.isnan(found.target["member"])
+    assert found.target[["sex: Female", "region: east"]].tolist() == pytest.approx([0.3, 0.4])
+    assert found.target[["member", "income", "region: west"]].isna().all()  # these were not given
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -68,6 +68,20 @@ def test_version_1_files_still_open(name):
         np.testing.assert_allclose(model.ate_interval(), expected["ate_interval"], rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_version_1_rows_keep_their_arms():
+    """The differences are those that the release itself gives for this file."""
+    balance = coke_nb.load(SAVED / "version_1_default.coke").overlap().balance
+    expected = [-0.011928, 0.011629, 0.012915, -0.255803, 0.061074, 0.195180, -0.272360]
+    np.testing.assert_allclose(balance["treated vs control"], expected, atol=1e-6)
+
+
+def test_a_median_in_a_version_2_table_is_still_matched():
+    model = coke_nb.load(SAVED / "version_2_median.coke")
+    assert model.ate() == pytest.approx(0.20932933399446707, rel=1e-8)
+    assert model.balance().weighted["age: above 55"] == pytest.approx(0.5)
+
+
 def answers(model, X):
     found = {"effect": model.effect(X), "outcomes": model.outcomes(X)}
     found["contrasts"] = model.contrasts().estimate

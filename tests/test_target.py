@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from functools import cache
+from unittest.mock import patch
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,7 +12,9 @@ from scipy.special import expit
 
 import coke_nb
 from coke_nb import COKE, TargetSummary
+from coke_nb.compute.threads import one_thread
 from coke_nb.inference.settings import INFERENCE
+from coke_nb.learning import stages
 from coke_nb.learning.settings import SETTINGS
 
 
@@ -51,6 +54,25 @@ def test_a_pattern_that_holds_only_far_away_is_not_exported():
     assert error(model) < 0.03
     assert np.mean((lower <= 1) & (upper >= 1)) > 0.9
     assert "unlike the target" in dict(model.summary().lines)["Borrowing"]
+
+
+def test_the_test_outcomes_come_from_other_rows_than_the_candidates():
+    Y, T, X = trial(n=400)
+    fit, judge = stages.CandidateModel.fit, stages.fit_arms_jointly
+    trained, passes = [], []
+
+    def fitting(model, solver, folds, noise):
+        trained.append(set(folds))
+        return fit(model, solver, folds, noise)
+
+    def judging(solver, kernels, folds, ridge):
+        passes.append((trained[-1], set(folds)))
+        return judge(solver, kernels, folds, ridge)
+
+    spies = patch.object(stages.CandidateModel, "fit", fitting)
+    with one_thread(), spies, patch.object(stages, "fit_arms_jointly", judging):
+        COKE().fit(Y, T, X=X, X_target=OLD)
+    assert passes and all(training.isdisjoint(held_out) for training, held_out in passes)
 
 
 def test_effects_stay_sound_on_rows_unlike_the_target():

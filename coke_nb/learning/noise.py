@@ -5,16 +5,17 @@
 # %% auto #0
 __all__ = ['Noise', 'learn_noise']
 
-# %% ../../nbs/api/learning/13_noise.ipynb #cb6f7747
+# %% ../../nbs/api/learning/13_noise.ipynb #b05ea819
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..causal.populations import SourceRows
+from ..causal.populations import NO_CLUSTER, SourceRows
 from ..compute.arrays import Bools, Floats, Ints, tiles
 from ..inference.settings import INFERENCE
 from ..kernels.gates import Gate
 from ..kernels.shapes import cosines
+from .clusters import within_correlation
 from .settings import SETTINGS
 
 # %% ../../nbs/api/learning/13_noise.ipynb #6ebc727c
@@ -48,11 +49,13 @@ class Noise:
         correction = np.exp(log_correction.clip(-20, 20)) + SETTINGS.noise_floor
         return np.asarray(expected * correction / (1 + SETTINGS.noise_floor))
 
-# %% ../../nbs/api/learning/13_noise.ipynb #ffeb4a23
-def _gamma_fits(design: Floats, squares: Floats, weight: Floats, used: Bools) -> Floats:
+# %% ../../nbs/api/learning/13_noise.ipynb #bf91629b
+def _gamma_fits(
+    design: Floats, squares: Floats, weight: Floats, design_effect: float, used: Bools
+) -> Floats:
     """The coefficients of one regression for each row of `used`, which marks its data."""
     weights = used * weight
-    weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None]
+    weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None] / design_effect
     grams = np.array([(design.T * w) @ design for w in weights])
     active = np.arange(design.shape[1])
     prior = np.full((len(used), len(active)), SETTINGS.starting_variance)
@@ -84,7 +87,15 @@ def _gamma_fits(design: Floats, squares: Floats, weight: Floats, used: Bools) ->
     b[:, 0] -= np.median(log_variance, axis=1)
     return b
 
-# %% ../../nbs/api/learning/13_noise.ipynb #d108541f
+# %% ../../nbs/api/learning/13_noise.ipynb #a1c659d7
+def _design_effect(cluster: Ints, squares: Floats) -> float:
+    if cluster[0] == NO_CLUSTER:
+        return 1.0
+    sizes = np.unique(cluster, return_counts=True)[1]
+    correlation = within_correlation(cluster, squares - squares.mean())
+    return 1 + correlation * float(sizes @ sizes / sizes.sum() - 1)
+
+
 def learn_noise(
     rows: SourceRows,
     expected: Floats,
@@ -99,13 +110,12 @@ def learn_noise(
     squares /= max(float(np.average(squares, weights=weight)), 1e-300)
     centre = np.append(0.0, design[:, 1:].mean(axis=0))
     design -= centre
-    b = _gamma_fits(design, squares, weight, np.full((1, len(rows)), True))
+    data = (squares, weight, _design_effect(rows.cluster, squares))
+    b = _gamma_fits(design, *data, np.full((1, len(rows)), True))
     if fold is not None:
         terms = np.union1d(0, np.flatnonzero(b[0]))
         others = fold != np.arange(SETTINGS.noise_folds)[:, None]
         b = np.zeros((len(others), len(centre)))
-        b[:, terms] = (
-            _gamma_fits(design[:, terms], squares, weight, others) if len(terms) > 1 else 0
-        )
+        b[:, terms] = _gamma_fits(design[:, terms], *data, others) if len(terms) > 1 else 0
     b[:, 0] -= b @ centre
     return Noise(b, gate)

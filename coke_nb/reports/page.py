@@ -87,7 +87,7 @@ _HEADINGS = {
     "pvalue": "p",
 }
 
-# %% ../../nbs/api/reports/10_page.ipynb #0b301fbc
+# %% ../../nbs/api/reports/10_page.ipynb #d39c79ec
 @dataclass(frozen=True)
 class Contents:
     """What the caller asked a report to show."""
@@ -122,7 +122,7 @@ def _balance(fitted: Fitted, lines: dict[str, str]) -> Section:
         section.figure = _svg(draw_balance, height_for(len(drawn)), drawn)
     section.caption = "Standardised mean differences (SMD) of the target from the study."
     rounded = table.filter(like="smd").map(lambda d: f"{round(d, 2) + 0:.2f}", na_action="ignore")
-    section.table = _cells(table.assign(**dict(rounded.items())))
+    section.table = _cells(table.assign(**{str(name): rounded[name] for name in rounded}))
     return section
 
 

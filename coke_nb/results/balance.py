@@ -75,7 +75,7 @@ def _standardised(gap: "pd.Series[float]", variances: pd.DataFrame) -> "pd.Serie
     spread = ((variances[0] + variances[1]) / 2) ** 0.5
     return (gap / spread).mask(gap == 0, 0.0)
 
-# %% ../../nbs/api/results/17_balance.ipynb #18572005
+# %% ../../nbs/api/results/17_balance.ipynb #ba483442
 def normalised_weights(fitted: Fitted) -> Floats:
     """The ATE's weights on the kept rows, adding up to 1 in each arm."""
     weights = ate_weights(fitted)
@@ -96,6 +96,19 @@ def _effective_size(fitted: Fitted, weights: Floats) -> float:
     arm = fitted.source.arm
     kept_share = np.bincount(arm) / fitted.study.arm_rows
     return float(weights.sum() ** 2 / (np.bincount(arm, weights**2) @ kept_share))
+
+
+def _stated(fitted: Fitted) -> Iterator[tuple[int, str]]:
+    """The means and the shares that a table of statistics gives, or that follow from it."""
+    assert fitted.baseline is not None
+    for j, column in enumerate(fitted.schema.x.columns):
+        listed = [one for one in fitted.baseline.statistics if one.column == j]
+        names = [name for name, _ in _terms(column, np.empty(0), np.empty(0))]
+        shares = [int(one.reference) for one in listed if one.kind == "share"]
+        if column.kind == "category" and len(shares) < len(names) - 1:
+            yield from ((j, names[code]) for code in shares)
+        elif shares or any(one.kind == "mean" for one in listed):
+            yield from ((j, name) for name in names)
 
 
 def _listed_spreads(fitted: Fitted, groups: Sequence[Weighted]) -> pd.DataFrame:
@@ -132,8 +145,9 @@ def _to_target(fitted: Fitted, weights: Floats) -> pd.DataFrame:
     table = pd.concat([means, *gaps], axis=1).set_axis(_TO_TARGET, axis=1)
     if fitted.baseline is None:
         return table.assign(effective_size=_effective_size(fitted, weights))
-    listed = [statistic.column for statistic in fitted.baseline.statistics]
-    table.loc[~table.index.isin(listed, level=0), ["target", "smd_before", "smd_after"]] = np.nan
+    table.loc[~table.index.isin(list(_stated(fitted))), ["target", "smd_before", "smd_after"]] = (
+        np.nan
+    )
     if len(spreads := _listed_spreads(fitted, groups)):
         table = pd.concat([table, spreads])
         table = table.iloc[np.argsort(table.index.get_level_values(0), kind="stable")]
