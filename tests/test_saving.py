@@ -105,6 +105,28 @@ def test_version_2_files_still_open(name):
     assert "Target ATE" in repr(model.summary())
 
 
+def later_answers(model, X):
+    found = {"effect": model.effect(X), "interval": model.effect_interval(X)}
+    found["contrasts"] = model.contrasts()
+    found["balance"] = model.balance().weighted
+    found["new_site"] = model.prediction_interval()
+    if isinstance(model, coke_nb.SurvivalCOKE):
+        found["curves"] = model.curves()[["estimate", "lower", "upper"]][::20]
+    return {name: np.asarray(values, dtype=float).tolist() for name, values in found.items()}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["sites", "survival"])
+def test_version_3_files_still_open(name):
+    """Nor are these: they hold sites, a gate, balancing weights and survival curves."""
+    stored = json.loads((SAVED / "version_3.json").read_text())
+    model = coke_nb.load(SAVED / f"version_3_{name}.coke")
+    found = later_answers(model, stored["X"])
+    for call, expected in stored[name].items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-7, atol=1e-10, err_msg=call)
+    assert "At a new site" in repr(model.summary())
+
+
 def rewritten(path, change):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
