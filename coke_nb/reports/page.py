@@ -44,7 +44,7 @@ from ..results.subgroups import subgroup_table
 from ..results.survival import curve_table, numbers_at_risk, study_curves, target_curves
 from ..tables.given import TargetInput
 
-# %% ../../nbs/api/reports/10_page.ipynb #b690c862
+# %% ../../nbs/api/reports/10_page.ipynb #79743638
 _MOST_DRAWN = 60  # rows in one figure
 
 
@@ -70,6 +70,8 @@ def _cell(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
         return f"{value:,}"
+    if 99.95 <= abs(value) < 999.95:
+        return f"{value:.1f}"
     return f"{value:#.3g}" if 1e-4 <= abs(value) < 99.95 else number(value)
 
 
