@@ -3,7 +3,7 @@
 import argparse
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,6 @@ def accuracy(keep_peers: bool) -> pd.DataFrame:
     return table
 
 
-@cache
 def truths(problem: Timed) -> dict[str, float]:
     """The target population's effect and hazard ratio, and its curves at half the horizon."""
     x = problem.covariates(POPULATION, np.random.default_rng(0), is_target=True)
@@ -72,7 +71,9 @@ def truths(problem: Timed) -> dict[str, float]:
     }
 
 
-def intervals(design: str, seed: int) -> list[dict[str, object]]:
+def intervals(
+    known: dict[str, dict[str, float]], design: str, seed: int
+) -> list[dict[str, object]]:
     warnings.simplefilter("ignore")
     problem = COVERED[design]
     study = problem(seed, 500)
@@ -83,7 +84,7 @@ def intervals(design: str, seed: int) -> list[dict[str, object]]:
     halfway = model.curves().query(f"time <= {problem.horizon / 2}").groupby("arm").last()
     found = pd.concat([model.contrasts(), halfway.rename(index="{} curve".format)]).T
     records: list[dict[str, object]] = []
-    for name, truth in truths(problem).items():
+    for name, truth in known[design].items():
         values = np.append(found[name][["estimate", "lower", "upper"]], truth)
         value, low, high, truth = np.log(values) if name == "hazard_ratio" else values
         measures = {"error": value - truth, "half-width": (high - low) / 2}
@@ -100,7 +101,8 @@ def intervals(design: str, seed: int) -> list[dict[str, object]]:
 
 def coverage(runs: int) -> pd.DataFrame:
     checkpoint = CHECKPOINTS / "benchmarks" / "survival coverage.jsonl"
-    found = run(intervals, [{"design": d} for d in COVERED], runs, checkpoint=checkpoint, n_jobs=-1)
+    task = partial(intervals, {name: truths(problem) for name, problem in COVERED.items()})
+    found = run(task, [{"design": d} for d in COVERED], runs, checkpoint=checkpoint, n_jobs=-1)
     found = found.assign(square=found["error"] ** 2, covers=found["covers"].astype(float))
     means = found.groupby(["design", "quantity"], sort=False).mean()
     ratio = means["half-width"] / (1.96 * means["square"] ** 0.5)

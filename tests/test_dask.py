@@ -77,10 +77,13 @@ def test_only_the_needed_columns_are_read_and_in_few_passes(tables, monkeypatch)
     monkeypatch.setattr(pq.ParquetFile, "read", spy)
     table = tables[1]
     with dask.config.set(scheduler="synchronous"):
-        fit_table(table, COKE(n_centres=20), ["age"], X_target=table)
+        model = fit_table(table, COKE(n_centres=20), ["age"], X_target=table)
         of_source, of_target = reads.count({"y", "t", "age"}), reads.count({"age"})
         assert of_source + of_target == len(reads)
-        assert (of_source, of_target) == (6 * table.npartitions, 6 * table.npartitions)
+        assert (of_source, of_target) == (5 * table.npartitions, 4 * table.npartitions)
+        reads.clear()
+        model.effect(table).compute()
+        assert reads == [{"age"}] * table.npartitions
 
 
 def test_a_target_row_with_no_covariates_counts_as_it_does_in_memory(client, tables):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST_ARM_CLUSTERS', 'SAMPLE_ROWS', 'MOST_SAMPLE_ROWS', 'MOST_SAMPLE_VALUES', 'ROWS_PER_EXTRA_ROW',
            'ROWS_PER_EXTRA_LEARNING_ROW', 'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS', 'shuffled', 'Split', 'splits',
-           'split_source', 'sample_target', 'centre_pool']
+           'Census', 'split_source', 'sample_target', 'centre_pool']
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #55526a4f
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from .populations import (
     Clusters,
     Source,
     SourceRows,
+    Tally,
     Target,
     TargetRows,
 )
@@ -66,7 +67,7 @@ def splits(folds: int, cross_fit: bool) -> list[Split]:
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #9cf9f14a
 @dataclass(frozen=True)
-class _Census:
+class Census:
     """One partition's rows in each arm, total weight and clusters, in their order of appearance."""
 
     arms: Ints
@@ -75,7 +76,7 @@ class _Census:
     sizes: Ints
 
     @classmethod
-    def of(cls, rows: SourceRows) -> "_Census":
+    def of(cls, rows: SourceRows) -> "Census":
         clusters, sizes = _tally(rows.cluster, np.eye(2, dtype=np.int64)[rows.arm])
         return cls(sizes.sum(axis=0), float(rows.weight.sum()), clusters, sizes)
 
@@ -137,7 +138,7 @@ def _deal_clusters(sizes: Ints, folds: int, order: str, seed: int) -> Clusters:
 
 
 def _number_clusters(
-    rows: Partitions[SourceRows], census: Sequence[_Census], folds: int, order: str, seed: int
+    rows: Partitions[SourceRows], census: Sequence[Census], folds: int, order: str, seed: int
 ) -> tuple[Partitions[SourceRows], Clusters | None]:
     """Number the clusters from 0, and put each row in its cluster's fold."""
     labels = np.concatenate([part.clusters for part in census])
@@ -184,14 +185,21 @@ MOST_ROWS_FOR_FOUR_FOLDS = 50_000
 
 
 def split_source(
-    rows: Partitions[SourceRows], d: int, width: int, order: str, seed: int, learns: bool = False
+    rows: Partitions[SourceRows],
+    d: int,
+    width: int,
+    order: str,
+    seed: int,
+    learns: bool = False,
+    census: Sequence[Census] = (),
 ) -> Source:
     """Deal the rows into folds, in `order`: "given", "shuffled" or "by arm".
 
     `d` counts the encoded columns of X, and `width` those of X and W. The rows' weights
     are scaled to a mean of 1. A method that `learns` its kernels gets a larger sample.
+    A known `census` of the partitions saves a pass over them.
     """
-    census = rows.map(_Census.of).collect()
+    census = census or rows.map(Census.of).collect()
     by_partition = np.array([part.arms for part in census])
     before = list(np.cumsum(by_partition, axis=0) - by_partition)
     totals = by_partition.sum(axis=0)
@@ -221,10 +229,12 @@ def split_source(
     return Source(rows, sample, counts, d, expansion, extremes, clusters)
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #7ec56284
-def sample_target(rows: Partitions[TargetRows], seed: int, size: int = SAMPLE_ROWS) -> Target:
-    """Count the target's rows, and draw up to `size` of those that have weight."""
-    counts = rows.map(lambda part: (len(part), np.count_nonzero(part.weight))).collect()
-    lengths, weighted = np.array(counts).T
+def sample_target(
+    rows: Partitions[TargetRows], seed: int, size: int = SAMPLE_ROWS, tallies: Sequence[Tally] = ()
+) -> Target:
+    """Draw up to `size` of the rows that have weight. Known `tallies` save a pass over them."""
+    tallies = tallies or rows.map(Tally.of).collect()
+    weighted = np.array([tally.members for tally in tallies])
 
     def draw(part: TargetRows, before: int) -> TargetRows:
         part = part if part.weight.all() else part[part.weight > 0]
@@ -232,7 +242,7 @@ def sample_target(rows: Partitions[TargetRows], seed: int, size: int = SAMPLE_RO
         return replace(part, draw_rank=rank)[rank < size]
 
     drawn = rows.map(draw, (np.cumsum(weighted) - weighted).tolist())
-    return Target(rows, TargetRows.join(drawn.collect()), int(lengths.sum()))
+    return Target(rows, TargetRows.join(drawn.collect()), tallies)
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #24c18bb6
 def centre_pool(source: Source, target: Target, each: int) -> Floats:

@@ -90,7 +90,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         )
         warn(prepared.notes, DataWarning)
         schema = prepared.schema
-        target = sample_target(prepared.population.rows, plan.seed)
+        target = prepared.population.sampled(plan.seed)
         is_pooled = prepared.tuning is not prepared.population.rows
         tuning = sample_target(prepared.tuning, plan.seed) if is_pooled else target
         source = prepared.source.map(schema.encoder.expanded)

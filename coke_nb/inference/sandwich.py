@@ -128,12 +128,15 @@ def sandwich(
     is_small = arm_rows.sum() <= INFERENCE.most_rows_for_leverage
     bread = design.bread(gram, noise) if is_small else None
     size = design.dictionary.size
+    dictionary, whitener = design.dictionary, np.eye(size)
+    if bread is None and centres is None:  # no row needs its whitened features
+        dictionary, whitener = dictionary.unwhitened()
 
     def products(tile: ResidualRows) -> Floats:
         sums = np.empty((len(ARMS), size + 1, size))
         for arm in ARMS:
             part = tile[tile.arm == arm]
-            features = part.features(design.dictionary, centres)
+            features = part.features(dictionary, centres)
             residual = part.residual
             sums[arm, -1] = (part.precision * residual) @ features
             if bread is not None:
@@ -145,8 +148,8 @@ def sandwich(
             sums[arm, :-1] = features.T @ features
         return sums
 
-    sums = total(products, rows, size=4096)
-    return Sandwich(gram, sums[:, -1], sums[:, :-1])
+    sums = total(products, rows, size=4096) @ whitener
+    return Sandwich(gram, sums[:, -1], whitener.T @ sums[:, :-1])
 
 # %% ../../nbs/api/inference/04_sandwich.ipynb #7064d0e5
 def cluster_degrees(sizes: Ints) -> float:

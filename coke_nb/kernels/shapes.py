@@ -7,29 +7,54 @@ __all__ = ['Factor', 'SLOPE', 'ABOVE', 'BELOW', 'OPPOSITE', 'cosines', 'spectrum
 
 # %% ../../nbs/api/kernels/04_shapes.ipynb #d3f9e684
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..compute.arrays import Floats
+from ..compute.arrays import Floats, tiles
 from ..compute.threads import compiled
 from .base import FiniteKernel
 
 # %% ../../nbs/api/kernels/04_shapes.ipynb #a8bf5157
 _SQUEEZE = 5.0  # curves level off beyond about this many standard deviations
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 
 @compiled()
+def _first_cosine(z: Floats) -> Floats:
+    """cos θ(z), as minus a sine. Its series is exact to rounding here, and faster than `sin`."""
+    out = np.empty(len(z))
+    for i in range(len(z)):
+        angle = math.pi / 2 * z[i] / math.sqrt(z[i] ** 2 + _SQUEEZE**2)
+        value = 0.0
+        for coefficient in _SINE_SERIES:
+            value = value * (angle * angle) + coefficient
+        out[i] = -angle * value
+    return out
+
+
+@compiled()
+def _fill_cosines(z: Floats, amplitudes: Floats, centres: Floats, out: Floats) -> None:
+    """Set row k of `out`, counting from 1, to its amplitude times cos(kθ(z)), less its centre."""
+    first = _first_cosine(z)
+    current = first.copy()
+    previous = np.ones(len(z))
+    for k in range(len(amplitudes)):
+        row = out[k]
+        amplitude = amplitudes[k]
+        centre = centres[k]
+        for i in range(len(z)):
+            value = current[i]
+            row[i] = amplitude * value - centre
+            current[i] = 2 * first[i] * value - previous[i]
+            previous[i] = value
+
+
 def cosines(z: Floats, count: int) -> Floats:
     """Return cos(kθ(z)) for k = 1 … count, of shape (count, n)."""
-    out = np.empty((count + 1, len(z)))
-    for i in range(len(z)):
-        out[0, i] = 1.0
-        out[1, i] = -math.sin(math.pi / 2 * z[i] / math.sqrt(z[i] ** 2 + _SQUEEZE**2))
-    for k in range(2, count + 1):
-        for i in range(len(z)):
-            out[k, i] = 2 * out[1, i] * out[k - 1, i] - out[k - 2, i]
-    return out[1:]
+    out = np.empty((count, len(z)))
+    _fill_cosines(z, np.ones(count), np.zeros(count), out)
+    return out
 
 # %% ../../nbs/api/kernels/04_shapes.ipynb #3b68e444
 def spectrum(count: int, knee: float, decay: float) -> tuple[float, ...]:
@@ -53,21 +78,24 @@ class Curves(FiniteKernel):
     def __hash__(self) -> int:
         return hash((self.columns, len(self.amplitudes), self.direction))  # quick, as keys must be
 
-    def _waves(self, X: Floats) -> Floats:
+    def features(self, X: Floats) -> Floats:
         inputs = X[:, self.columns].T
         if self.direction:
             inputs = np.array([self.direction]) @ inputs
-        amplitudes = np.array(self.amplitudes)[:, None] / math.sqrt(len(inputs))
-        waves = [amplitudes * cosines(z.copy(), len(amplitudes)) for z in inputs]
-        return np.vstack([*waves, inputs] if self.direction else waves).T
-
-    def features(self, X: Floats) -> Floats:
-        return np.asarray(self._waves(X) - np.array(self.centres or 0.0))
+        amplitudes = np.array(self.amplitudes) / math.sqrt(len(inputs))
+        size = len(inputs) * len(amplitudes) + bool(self.direction)
+        centres = np.array(self.centres) if self.centres else np.zeros(size)
+        out = np.empty((size, len(X)))
+        for z, rows in zip(inputs, tiles(size, len(amplitudes)), strict=False):
+            _fill_cosines(z.copy(), amplitudes, centres[rows], out[rows])
+        if self.direction:
+            out[-1] = inputs[0] - centres[-1]
+        return out.T
 
     def centred(self, X: Floats) -> "Curves":
         """The same curves, moved to have mean zero over the rows `X`."""
-        centres = tuple(self._waves(X).mean(axis=0).tolist())
-        return Curves(self.columns, self.amplitudes, centres, self.direction)
+        means = replace(self, centres=()).features(X).mean(axis=0)
+        return replace(self, centres=tuple(means.tolist()))
 
 # %% ../../nbs/api/kernels/04_shapes.ipynb #c4049eb1
 Factor = tuple[int, int, float]  # column, kind, cut

@@ -26,7 +26,7 @@ from .fitted import Fitted
 from .populations import DIFFERENCE_AND_ARMS, population_of, project_over
 from .predicting import Request, bounded, predict_columns
 from ..tables.given import TargetInput
-from ..tables.preparing import Population
+from ..tables.targets import Population
 
 # %% ../../nbs/api/results/08_averages.ipynb #e3372579
 @serial_blas()
@@ -88,7 +88,7 @@ def checked_population(
     population = population_of(fitted, target, for_intervals)
     if target.X is None:
         return None, fitted.target
-    glimpse = Glimpse.of(population.rows, fitted.seed)
+    glimpse = Glimpse.drawn(population, fitted.seed)
     notes, cautions = check_population(fitted, population, glimpse, "X", "X")
     warn(notes, DataWarning)
     warn(cautions, OverlapWarning)

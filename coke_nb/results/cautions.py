@@ -10,11 +10,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import norm
 
-from ..causal.populations import TargetRows
-from ..causal.splitting import sample_target
-from ..compute.arrays import Floats
+from ..causal.populations import HEAVIEST_ROWS, Target, TargetRows
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
 from ..inference.links import DIFFERENCE
@@ -23,8 +20,8 @@ from .fitted import Fitted
 from .populations import project_over
 from ..tables.checks import wild_in_target
 from ..tables.encoder import Encoder
-from ..tables.preparing import Population
 from ..tables.repeats import digest
+from ..tables.targets import Population
 
 # %% ../../nbs/api/results/05_cautions.ipynb #3c9fa685
 MUCH = 0.1
@@ -54,19 +51,8 @@ def unsupported(fitted: Fitted, sample: TargetRows, what: str) -> list[str]:
     ]
 
 # %% ../../nbs/api/results/05_cautions.ipynb #8a5ad7a3
-_DRIVING_ROWS = 5
 _ROWS_PER_FEW = 20  # no more than one row in this many counts as "few"
 _SAMPLE_ROWS = 2000
-
-
-def _extreme_rows(rows: TargetRows) -> TargetRows:
-    """The rows with a column's least or greatest value, or one of the largest weights."""
-    rows = rows if rows.weight.all() else rows[rows.weight > 0]
-    places = [np.argsort(-rows.weight, kind="stable")[:_DRIVING_ROWS]]
-    for x in rows.Z.T:
-        if not np.isnan(x).all():
-            places.append(np.array([np.nanargmin(x), np.nanargmax(x)]))
-    return rows[np.unique(np.concatenate(places))]
 
 
 @dataclass(frozen=True)
@@ -80,24 +66,17 @@ class Glimpse:
     size: float  # their effective number
 
     @classmethod
-    def of(
-        cls, rows: Partitions[TargetRows], seed: int, drawn: TargetRows | None = None
-    ) -> "Glimpse":
-        """A larger sample that is `drawn` already saves two passes over the rows."""
+    def of(cls, target: Target) -> "Glimpse":
+        sample = target.sample[target.sample.draw_rank < _SAMPLE_ROWS]
+        tallies = target.tallies
+        extremes = TargetRows.join([tally.extremes for tally in tallies])
+        weight = sum(tally.weight for tally in tallies)
+        size = (weight / math.hypot(*(tally.weight_norm for tally in tallies))) ** 2
+        return cls(sample, extremes, weight, sum(tally.members for tally in tallies), size)
 
-        def look(part: TargetRows) -> tuple[TargetRows, Floats]:
-            weight = part.weight
-            return _extreme_rows(part), np.array(
-                [weight.sum(), np.count_nonzero(weight), norm(weight)]
-            )
-
-        found = rows.map(look).collect()
-        drawn = sample_target(rows, seed, size=_SAMPLE_ROWS).sample if drawn is None else drawn
-        sample = drawn[drawn.draw_rank < _SAMPLE_ROWS]
-        extremes = TargetRows.join([part for part, _ in found])
-        totals, members, norms = np.array([sums for _, sums in found]).T
-        size = float(totals.sum() / norm(norms)) ** 2
-        return cls(sample, extremes, float(totals.sum()), int(members.sum()), size)
+    @classmethod
+    def drawn(cls, population: Population, seed: int) -> "Glimpse":
+        return cls.of(population.sampled(seed, _SAMPLE_ROWS))
 
     def rows(self) -> TargetRows:
         """The sample, and the extreme rows that it missed."""
@@ -114,7 +93,7 @@ def driven_by_few(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
     encoder = fitted.schema.x
     effects = estimate.debiased(estimate.inputs(encoder.expand(rows.Z)), DIFFERENCE[None])[0][:, 0]
     pull = rows.weight / glimpse.weight * (effects - np.median(effects))
-    order = np.argsort(-np.abs(pull))[: min(_DRIVING_ROWS, len(rows) // _ROWS_PER_FEW)]
+    order = np.argsort(-np.abs(pull))[: min(HEAVIEST_ROWS, len(rows) // _ROWS_PER_FEW)]
     if not pull[order].any():
         return []
     squares = (pull / np.abs(pull).max()) ** 2

@@ -29,7 +29,7 @@ from ..tables.baseline import TargetSummary
 from ..tables.columns import MOST_LEVELS, fold, label, read
 from ..tables.frames import aligned_tables, as_table, has_fingerprint, is_named
 from ..tables.given import TargetInput
-from ..tables.preparing import Population
+from ..tables.targets import Population
 
 # %% ../../nbs/api/results/14_groups.ipynb #274f1101
 def _table(fitted: Fitted, name: str, found: Projection, alpha: float) -> pd.DataFrame:
@@ -179,7 +179,7 @@ def projection_table(
     design = _design(table if covariates is not None else table.loc[:, table.nunique() > 1])
     population = replace(population, rows=Partitions([rows]))
     warn(
-        unsupported(fitted, Glimpse.of(population.rows, fitted.seed).sample, "the target"),
+        unsupported(fitted, Glimpse.drawn(population, fitted.seed).sample, "the target"),
         OverlapWarning,
     )
     centre = design.mean().to_numpy()

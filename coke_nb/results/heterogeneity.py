@@ -120,11 +120,11 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
 def heterogeneity_in(fitted: Fitted, target: TargetInput) -> HeterogeneityTest:
     """The test for the population that a call names."""
     if has_own_rows(target):  # only the rows' range matters, so they need no weights
-        rows, notes = take_target(fitted.schema.x, target)
+        population, notes = take_target(fitted.schema.x, target)
         warn(notes, DataWarning)
     else:
-        rows = population_of(fitted, target).rows
-    found = heterogeneity(fitted, Glimpse.of(rows, fitted.seed).rows())
+        population = population_of(fitted, target)
+    found = heterogeneity(fitted, Glimpse.drawn(population, fitted.seed).rows())
     if found is None:
         raise ValueError(
             f"The test needs at least {FEWEST_TESTED_ROWS} source rows of each arm within the "

@@ -21,8 +21,8 @@ from .alerts import DataWarning, warn
 from .fitted import Fitted
 from ..tables.baseline import TargetSummary, match_table
 from ..tables.given import TargetInput
-from ..tables.preparing import Population, has_own_rows
-from ..tables.targets import take_target
+from ..tables.preparing import has_own_rows
+from ..tables.targets import Population, take_target
 
 # %% ../../nbs/api/results/03_populations.ipynb #e09b14de
 def population_of(fitted: Fitted, target: TargetInput, for_intervals: bool = False) -> Population:
@@ -39,7 +39,7 @@ def population_of(fitted: Fitted, target: TargetInput, for_intervals: bool = Fal
         baseline, matched = match_table(target.X, fitted.schema.x, study)
         matched = replace(matched, cluster=source.cluster)
         return Population(Partitions([matched]), fitted.study.clusters > 0, baseline)
-    rows, notes = take_target(fitted.schema.x, target)
+    population, notes = take_target(fitted.schema.x, target)
     design = target.design
     if design.weight is None and fitted.baseline is None and np.ptp(fitted.target.weight) > 0:
         notes.append("The fit had survey weights, but X is unweighted here. Pass target_weight.")
@@ -49,7 +49,7 @@ def population_of(fitted: Fitted, target: TargetInput, for_intervals: bool = Fal
             "independent. Pass target_clusters if they are not."
         )
     warn(notes, DataWarning)
-    return Population(rows, design.clusters is not None)
+    return population
 
 # %% ../../nbs/api/results/03_populations.ipynb #6ee8206d
 DIFFERENCE_AND_ARMS = np.vstack([DIFFERENCE, np.eye(2)])

@@ -28,7 +28,7 @@ from .fitted import Fitted, require_uncertainty
 from ..ridge.functions import Functions
 from ..tables.arguments import arm_label
 from ..tables.baseline import TargetSummary
-from ..tables.encoder import Findings, describe, with_formats_of
+from ..tables.encoder import Findings, describe, needed_columns, with_formats_of
 from ..tables.frames import as_table, has_unstable_order, is_dask
 from ..tables.intake import Schema
 
@@ -179,7 +179,7 @@ def predict(fitted: Fitted, X: Any, request: Request) -> Any:
         )
         warn([note], DataWarning)
     meta = dict.fromkeys(request.columns, np.float64)
-    return _in_partitions(_at_table, fitted, request, X, meta)
+    return _in_partitions(_at_table, fitted, request, needed_columns(fitted.schema.x, X), meta)
 
 
 def predict_columns(fitted: Fitted, X: Any, request: Request) -> list[Any]:

@@ -53,7 +53,7 @@ def _record(
 def record_fit(prepared: Prepared, target: Target, estimate: Estimate, seed: int) -> Fitted:
     """What a model keeps, with the warnings that its checks give."""
     fitted = _record(prepared, target, estimate, seed, prepared.target_table)
-    glimpse = Glimpse.of(prepared.population.rows, seed, target.sample)
+    glimpse = Glimpse.of(target)
     notes, cautions = check_population(
         fitted, prepared.population, glimpse, "the target", prepared.target_argument
     )

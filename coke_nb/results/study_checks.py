@@ -95,6 +95,7 @@ def _clusters(fitted: Fitted, clusters: Clusters) -> Iterator[str]:
 _WILD_ERRORS = 4.0  # standard errors of the arm's weighted mean
 _SHRUNK_DEVIATIONS = 0.5  # standard deviations of the outcome, for a fixed kernel
 _CHECKED_ROWS = 2000  # of each arm
+_CHECKED_ROWS_FIXED = 300  # for a fixed kernel, whose rows cost more and whose allowance is wide
 
 
 def _means(fitted: Fitted) -> Iterator[str]:
@@ -104,8 +105,9 @@ def _means(fitted: Fitted) -> Iterator[str]:
     spread = unit * float(np.std(source.y / unit)) if unit else 0.0
     if not (estimate.has_arms and spread) or estimate.sites:  # sites are not weighted by size
         return
+    checked = _CHECKED_ROWS if estimate.uncertainty else _CHECKED_ROWS_FIXED
     for arm, name in enumerate(ARM_NAMES):
-        own = (source.arm == arm) & (source.draw_rank < _CHECKED_ROWS)
+        own = (source.arm == arm) & (source.draw_rank < checked)
         rows = source[own]
         observed = float(np.average(rows.y, weights=rows.weight))
         values = estimate.debiased(estimate.inputs(rows.Z), np.eye(2)[[arm]])[0][:, 0]

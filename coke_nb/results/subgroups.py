@@ -31,7 +31,7 @@ from .labels import MISSING, Cuts, grouped, is_continuous
 from .populations import DIFFERENCE_AND_ARMS, population_of, project_over
 from ..tables.columns import fold
 from ..tables.given import TargetInput
-from ..tables.preparing import Population
+from ..tables.targets import Population
 
 # %% ../../nbs/api/results/16_subgroups.ipynb #86b0cec0
 def interaction_pvalue(values: Floats, covariance: Floats, degrees: float) -> float:
