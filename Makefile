@@ -61,7 +61,7 @@ studies: $(VENV)/.base
 	rm -r .checkpoints/studies
 
 benchmarks: $(VENV)/.dev
-	for name in speed waits accuracy trials shifted ablation coverage designs referee subgroups sites survival alarms scale cluster; do \
+	for name in speed waits accuracy trials shifted ablation coverage designs referee subgroups sites survival alarms scale release; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 	rm -r .checkpoints/benchmarks
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import rq
 
-from ..compute.arrays import Floats, tiles, times_upper
+from ..compute.arrays import Floats, spans, tiles, times_upper
 from ..compute.threads import in_threads
 from .links import ARM_LOADINGS, DIFFERENCE, Link, Parts
 from .sandwich import JointDesign, Sandwich
@@ -88,8 +88,11 @@ class Uncertainty:
             rows = Z[tile]
             features = {basis: basis.features(rows) for basis in bases}
             factors = slopes[tile] * DIFFERENCE @ ARM_LOADINGS.T
-            loaded = [features[basis] * factors[:, [part]] for part, basis in terms]
-            total = _row_squares(times_upper(np.hstack([rows[:, :0], *loaded]), upper))
+            loaded = np.empty((len(rows), len(upper)))
+            places = spans(features[basis].shape[1] for _, basis in terms)
+            for (part, basis), columns in zip(terms, places, strict=True):
+                np.multiply(features[basis], factors[:, [part]], out=loaded[:, columns])
+            total = _row_squares(times_upper(loaded, upper))
             for basis, weight in self.missed:
                 missed = np.maximum(basis.kernel.diagonal(rows) - _row_squares(features[basis]), 0)
                 total += weight * missed * slopes[tile].mean(axis=1) ** 2
