@@ -21,7 +21,8 @@ warnings.simplefilter("ignore")
 model = {estimator}(progress=False)
 fitted(model, simulate(200))
 study = simulate(2000, n_source={rows})
-print(seconds(lambda: fitted(model, study).{call}, {repeats}), target_mse(model, study), memory_mb())
+time = seconds(lambda: fitted(model, study).{call}, {repeats})
+print(time, target_mse(model, study), memory_mb())
 """
 CASES = {
     "paper(), 5008 rows": ("COKE.paper", 5008, "effect(study.X_target)", 9),

@@ -128,9 +128,9 @@ def sandwich(
     is_small = arm_rows.sum() <= INFERENCE.most_rows_for_leverage
     bread = design.bread(gram, noise) if is_small else None
     size = design.dictionary.size
-    dictionary, whitener = design.dictionary, np.eye(size)
-    if bread is None and centres is None:  # no row needs its whitened features
-        dictionary, whitener = dictionary.unwhitened()
+    plain, whiten = design.dictionary.unwhitened()
+    is_plain = bread is None and centres is None  # no row needs its whitened features
+    dictionary = plain if is_plain else design.dictionary
 
     def products(tile: ResidualRows) -> Floats:
         sums = np.empty((len(ARMS), size + 1, size))
@@ -148,8 +148,11 @@ def sandwich(
             sums[arm, :-1] = features.T @ features
         return sums
 
-    sums = total(products, rows, size=4096) @ whitener
-    return Sandwich(gram, sums[:, -1], whitener.T @ sums[:, :-1])
+    sums = total(products, rows, size=4096)
+    score, spread = sums[:, -1], sums[:, :-1]
+    if is_plain:
+        return Sandwich(gram, whiten(score), whiten(whiten(spread).swapaxes(1, 2)))
+    return Sandwich(gram, score, spread)
 
 # %% ../../nbs/api/inference/04_sandwich.ipynb #7064d0e5
 def cluster_degrees(sizes: Ints) -> float:
