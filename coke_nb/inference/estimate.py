@@ -37,7 +37,7 @@ class Borrowing:
     far_share: float  # the share of the source that those rows make up
     borrowed_share: float  # the weight on the models whose effect function is the same there
 
-
+# %% ../../nbs/api/inference/11_estimate.ipynb #04896522
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A fitted effect. `relevance` has a row for each covariate: (effect, outcome)."""

@@ -114,7 +114,7 @@ class Sandwich:
         between = np.outer(*design.factors) * self.between[design.columns][:, design.columns]
         return np.asarray(design.matrix(self.spread) + between + between.T)
 
-
+# %% ../../nbs/api/inference/04_sandwich.ipynb #3b9ad850
 def sandwich(
     rows: Partitions[ResidualRows],
     design: JointDesign,

@@ -103,7 +103,7 @@ class Uncertainty:
         )
         return np.sqrt(variances)
 
-
+# %% ../../nbs/api/inference/05_uncertainty.ipynb #7193f0bb
 def fit_uncertainty(
     sums: Sandwich,
     for_rows: JointDesign,

@@ -60,7 +60,7 @@ def _inference(fitted: Fitted) -> Iterator[str]:
     if fitted.estimate.curves is not None:
         yield "The hazard ratio is marginal, for equal arms that are followed to the horizon."
 
-
+# %% ../../nbs/api/reports/08_methods.ipynb #3acdc729
 def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
     """`estimator` is the model's printed form, and `version` is that of this package."""
     schema = fitted.schema
