@@ -20,7 +20,7 @@ demo: $(VENV)/.base
 	$(BIN)/python -m tools.demo
 
 test: lint notebooks
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -24,11 +24,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         venv.create(folder, with_pip=True)
         python = Path(folder, "bin", "python")
-        install = ["-m", "pip", "install", "--quiet", "--no-compile", "pytest", *bounds.split()]
-        subprocess.run([python, *install], check=True)
-        subprocess.run(
-            [python, "-m", "pytest", "-q", *TESTS, "-k", SELECTION], cwd=ROOT, check=True
-        )
+        install = ["-m", "pip", "install", "--quiet", "--no-compile", "pytest", "pytest-xdist"]
+        subprocess.run([python, *install, *bounds.split()], check=True)
+        test = ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *TESTS, "-k", SELECTION]
+        subprocess.run([python, *test], cwd=ROOT, check=True)
 
 
 if __name__ == "__main__":
