@@ -31,7 +31,7 @@ lint: $(VENV)/.dev
 
 notebooks: $(VENV)/.dev
 	$(if $(SKIP),@echo "Skipping the real-data notebooks: COKE_NB_DATA does not hold their files.")
-	NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test $(NB) $(SKIP) $(NBFLAGS)
+	NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.notebooks $(NB) $(SKIP) $(NBFLAGS)
 
 export: $(VENV)/.dev
 	$(BIN)/ruff format -q .
