@@ -13,5 +13,7 @@ def with_own_filters(*arguments: Any, **options: Any) -> Any:
 
 
 if __name__ == "__main__":
-    with patch("nbdev.test.test_nb", with_own_filters):
+    from tools import notebooks  # a notebook replaces `__main__`, so the workers need this name
+
+    with patch("nbdev.test.test_nb", notebooks.with_own_filters):
         nbdev_test()
