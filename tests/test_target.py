@@ -56,6 +56,13 @@ def test_a_pattern_that_holds_only_far_away_is_not_exported():
     assert "unlike the target" in dict(model.summary().lines)["Borrowing"]
 
 
+def test_a_small_target_matters_to_a_large_trial():
+    Y, T, X = trial(n=8000)
+    model = COKE().fit(Y, T, X=X, X_target=OLD[:100])
+    assert "unlike the target" in dict(model.summary().lines)["Borrowing"]
+    assert error(model) < 0.03
+
+
 def test_the_test_outcomes_come_from_other_rows_than_the_candidates():
     Y, T, X = trial(n=400)
     fit, judge = stages.CandidateModel.fit, stages.fit_arms_jointly

@@ -29,7 +29,7 @@ class InferenceSettings:
     most_rows_for_leverage: int = 50_000
     # Fewer rows than this say little: of an arm's noise, a window, a direction or a cut.
     few_rows: int = 10
-    # The size of a small table. One that is smaller is never a crowd, and gets wider windows.
+    # The size of a small table. The support score is more lenient with a smaller one.
     small_sample: int = 30
     # The ridge, in rows, that steadies a helper regression on standardised columns.
     small_ridge: float = 3.0

@@ -28,12 +28,22 @@ def log_density_ratio(source: TargetRows, target: TargetRows) -> Floats:
     offset = np.log(sizes[1] / sizes[0])
     b = np.zeros(design.shape[1])
     prior = np.full(len(b), SETTINGS.starting_variance)
+
+    def loss(b: Floats) -> float:
+        odds = offset + design @ b
+        return float(weight @ (np.logaddexp(0, odds) - in_target * odds) + b @ (b / prior) / 2)
+
     for _ in range(SETTINGS.evidence_steps):
         prior[0] = SETTINGS.constant_variance
         chance = expit(offset + design @ b)
         rooted = design * np.sqrt(weight * chance * (1 - chance))[:, None]
         covariance, _ = inverse(rooted.T @ rooted + np.diag(1 / prior))
-        b += covariance @ ((weight * (in_target - chance)) @ design - b / prior)
+        step = covariance @ ((weight * (in_target - chance)) @ design - b / prior)
+        while loss(b + step) > loss(
+            b
+        ):  # Newton's step overshoots when one sample is much the larger
+            step /= 2
+        b += step
         freedom = np.maximum(1 - np.diag(covariance) / prior, SETTINGS.least_divisor)
         prior = np.clip(b**2 / freedom, SETTINGS.variance_range[0], SETTINGS.constant_variance)
     return b

@@ -103,7 +103,7 @@ class _Searching:
 class Settings(_Searching, _Preparing):
     """The default's statistical constants. The line above each says what it controls."""
 
-    # Candidates use the learned ridge, and it times and over this. Test outcomes use the least.
+    # The ratio between a model's three ridges. Test outcomes use the least of them.
     ridge_step: float = 4.0
     # How strongly the loss on the target moves the candidates' weights.
     sharpness: float = 1.0
