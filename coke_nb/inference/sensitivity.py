@@ -55,6 +55,20 @@ def representer(source: SourceRows, target: TargetRows) -> Floats:
     return alpha
 
 # %% ../../nbs/api/inference/18_sensitivity.ipynb #41db5f8b
+_TREE_BINS = 255  # the most that scikit-learn's trees use
+
+
+def _binned(Z: Floats) -> Floats:
+    """Each value's bin among its column's quantiles. The trees are slow to find weighted ones."""
+    bins = np.empty(Z.shape)
+    for j, z in enumerate(Z.T):
+        edges = np.unique(z)
+        if len(edges) > _TREE_BINS:
+            edges = np.quantile(z, np.arange(1, _TREE_BINS) / _TREE_BINS)
+        bins[:, j] = np.searchsorted(edges, z)
+    return bins
+
+
 def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Floats:
     """The calibrated log odds of `label` at each row, learned from the other folds."""
     from sklearn.ensemble import HistGradientBoostingClassifier
@@ -65,6 +79,7 @@ def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Flo
 
     weight = weight / weight.mean()
     held_out = np.zeros((len(Z), 2))
+    bins = _binned(Z)
     for k in np.unique(fold):
         rest = fold != k
         if len(np.unique(label[rest])) < 2:
@@ -75,10 +90,10 @@ def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Flo
             early_stopping=False,
             random_state=0,
         )
-        for j, model in enumerate([logistic(), trees]):
+        for j, (model, inputs) in enumerate([(logistic(), Z), (trees, bins)]):
             with threadpool_limits(1, "openmp"):  # its threads would not survive a fork
-                model.fit(Z[rest], label[rest], sample_weight=weight[rest])
-                held_out[~rest, j] = model.decision_function(Z[~rest])
+                model.fit(inputs[rest], label[rest], sample_weight=weight[rest])
+                held_out[~rest, j] = model.decision_function(inputs[~rest])
     both_scales = np.hstack([held_out, np.tanh(held_out)])  # odds may level off
     return np.asarray(logistic().fit(both_scales, label, weight).decision_function(both_scales))
 
