@@ -39,9 +39,8 @@ def log_density_ratio(source: TargetRows, target: TargetRows) -> Floats:
         rooted = design * np.sqrt(weight * chance * (1 - chance))[:, None]
         covariance, _ = inverse(rooted.T @ rooted + np.diag(1 / prior))
         step = covariance @ ((weight * (in_target - chance)) @ design - b / prior)
-        while loss(b + step) > loss(
-            b
-        ):  # Newton's step overshoots when one sample is much the larger
+        before = loss(b)
+        while loss(b + step) > before:
             step /= 2
         b += step
         freedom = np.maximum(1 - np.diag(covariance) / prior, SETTINGS.least_divisor)
