@@ -2,6 +2,7 @@
 
 import os
 import threading
+from dataclasses import is_dataclass
 from itertools import pairwise
 
 import dask
@@ -38,6 +39,14 @@ def tables(tmp_path_factory):
     return table, dd.read_parquet(folder)
 
 
+def rows_in(found):
+    if isinstance(found, Rows | pd.DataFrame):
+        return len(found)
+    if is_dataclass(found):
+        found = list(vars(found).values())
+    return sum(map(rows_in, found)) if isinstance(found, list | tuple) else 0
+
+
 def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monkeypatch, tmp_path):
     def model_of(table):
         arguments = {"W": table[["member"]], "X_target": table, "target_weight": table["income"]}
@@ -47,15 +56,13 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
 
     def spy(self):
         parts = collect(self)
-        items = [x for part in parts for x in (part if isinstance(part, tuple) else [part])]
-        gathered.append(
-            self.lazy * sum(len(x) for x in items if isinstance(x, Rows | pd.DataFrame))
-        )
+        gathered.append(self.lazy * rows_in(parts))
         return parts
 
     monkeypatch.setattr(Partitions, "collect", spy)
     spread = model_of(tables[1])
-    assert 0 < max(gathered) <= len(local._fitted.source) < len(tables[0])
+    # The influential rows are only expected to be as many as the sample's.
+    assert len(local._fitted.source) <= max(gathered) < 1.05 * len(local._fitted.source) < 14_000
     np.testing.assert_allclose(
         spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6
     )
@@ -80,10 +87,40 @@ def test_only_the_needed_columns_are_read_and_in_few_passes(tables, monkeypatch)
         model = fit_table(table, COKE(n_centres=20), ["age"], X_target=table)
         of_source, of_target = reads.count({"y", "t", "age"}), reads.count({"age"})
         assert of_source + of_target == len(reads)
-        assert (of_source, of_target) == (5 * table.npartitions, 4 * table.npartitions)
+        assert (of_source, of_target) == (3 * table.npartitions, 3 * table.npartitions)
         reads.clear()
         model.effect(table).compute()
         assert reads == [{"age"}] * table.npartitions
+
+
+@pytest.mark.parametrize(("rows", "passes"), [(14_000, 3), (2000, 2)])
+def test_two_links_share_a_pass_and_a_small_table_is_its_own_sample(rows, passes):
+    rng, reads = np.random.default_rng(0), []
+    table = pd.DataFrame(rng.integers(2, size=(rows, 3)), columns=["y", "t", "x"])
+
+    def read(part):
+        reads.append(part)
+        return table[part::2]
+
+    spread = dd.from_map(read, [0, 1], meta=table[:0])
+    with dask.config.set(scheduler="synchronous"):
+        model = fit_table(spread, COKE(n_centres=20), ["x"], X_target=table[:100])
+    assert len(model.link_) == 2
+    assert sorted(reads) == [0] * passes + [1] * passes
+
+
+def test_a_table_that_changes_between_reads_is_refused():
+    rng, table = np.random.default_rng(0), people(1000)[["y", "t", "age"]]
+    spread = dd.from_map(lambda _: table[rng.random(1000) < 0.5], [0, 1], meta=table[:0])
+    with dask.config.set(scheduler="synchronous"), pytest.raises(ValueError, match="same rows"):
+        fit_table(spread, COKE(), ["age"])
+
+
+def test_a_target_far_from_zero_keeps_its_sampling_error_in_one_pass(client):
+    table = people(600).assign(y=lambda rows: rows.y + 1e7 * rows.t)
+    model = fit_table(table, COKE(), ["age"])
+    widths = [np.diff(model.ate_interval(X)) for X in (table, dd.from_pandas(table, 3))]
+    np.testing.assert_allclose(*widths, rtol=1e-6)
 
 
 def test_a_target_row_with_no_covariates_counts_as_it_does_in_memory(client, tables):

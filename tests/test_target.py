@@ -15,6 +15,7 @@ from coke_nb import COKE, TargetSummary
 from coke_nb.compute.threads import one_thread
 from coke_nb.inference.settings import INFERENCE
 from coke_nb.learning import stages
+from coke_nb.learning.candidates import CandidateModel
 from coke_nb.learning.settings import SETTINGS
 
 
@@ -65,7 +66,7 @@ def test_a_small_target_matters_to_a_large_trial():
 
 def test_the_test_outcomes_come_from_other_rows_than_the_candidates():
     Y, T, X = trial(n=400)
-    fit, judge = stages.CandidateModel.fit, stages.fit_arms_jointly
+    fit, judge = CandidateModel.fit, stages.fit_arms_jointly
     trained, passes = [], []
 
     def fitting(model, solver, folds, noise):
@@ -76,7 +77,7 @@ def test_the_test_outcomes_come_from_other_rows_than_the_candidates():
         passes.append((trained[-1], set(folds)))
         return judge(solver, kernels, folds, ridge)
 
-    spies = patch.object(stages.CandidateModel, "fit", fitting)
+    spies = patch.object(CandidateModel, "fit", fitting)
     with one_thread(), spies, patch.object(stages, "fit_arms_jointly", judging):
         COKE().fit(Y, T, X=X, X_target=OLD)
     assert passes and all(training.isdisjoint(held_out) for training, held_out in passes)

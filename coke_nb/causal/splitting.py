@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST_ARM_CLUSTERS', 'SAMPLE_ROWS', 'MOST_SAMPLE_ROWS', 'MOST_SAMPLE_VALUES', 'ROWS_PER_EXTRA_ROW',
            'ROWS_PER_EXTRA_LEARNING_ROW', 'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS', 'shuffled', 'Split', 'splits',
-           'Census', 'split_source', 'sample_target', 'centre_pool']
+           'arm_counts', 'Census', 'Dealer', 'split_source', 'sample_target', 'centre_pool']
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #55526a4f
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .populations import (
     ARMS,
@@ -27,24 +28,35 @@ from .populations import (
 from ..compute.arrays import Floats, Ints
 from ..compute.groups import group_totals
 from ..compute.rows import Partitions
+from ..compute.threads import compiled
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #04030a23
+@compiled()
+def _scramble(places: NDArray[np.uint64], half: int, keys: NDArray[np.uint64]) -> None:
+    """Apply the network to each of `places`, whose left and right halves have `half` bits each."""
+    bits = np.uint64(half)
+    mask = np.uint64(2**half - 1)
+    for key in keys:
+        for i in range(len(places)):
+            left = places[i] >> bits
+            right = places[i] & mask
+            mixed = (right + key) * np.uint64(0x9E3779B97F4A7C15)
+            mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+            places[i] = right << bits | left ^ (mixed >> np.uint64(32)) & mask
+
+
 def shuffled(positions: Ints, n: int, seed: int) -> Ints:
     """Where each of `positions` lands in a random permutation of `n` rows."""
-    half = np.uint64(max(1, ((n - 1).bit_length() + 1) // 2))
-    mask = (np.uint64(1) << half) - np.uint64(1)
+    half = max(1, ((n - 1).bit_length() + 1) // 2)
     keys = np.random.default_rng(seed).integers(2**63, size=8, dtype=np.uint64)
     places = positions.astype(np.uint64)
     pending = np.arange(len(positions))
     while len(pending):
-        left = places[pending] >> half
-        right = places[pending] & mask
-        for key in keys:
-            mixed = (right + key) * np.uint64(0x9E3779B97F4A7C15)
-            mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-            left, right = right, left ^ (mixed >> np.uint64(32)) & mask
-        places[pending] = left << half | right
-        pending = pending[places[pending] >= n]
+        moved = places[pending]
+        with np.errstate(over="ignore"):  # the products wrap round, compiled or not
+            _scramble(moved, half, keys)
+        places[pending] = moved
+        pending = pending[moved >= n]
     return places.astype(np.int64)
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #178dd8b3
@@ -66,25 +78,9 @@ def splits(folds: int, cross_fit: bool) -> list[Split]:
     return found if cross_fit else found[:1]
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #9cf9f14a
-@dataclass(frozen=True)
-class Census:
-    """One partition's rows in each arm, total weight and clusters, in their order of appearance."""
-
-    arms: Ints
-    weight: float
-    clusters: Ints
-    sizes: Ints
-
-    @classmethod
-    def of(cls, rows: SourceRows) -> "Census":
-        clusters, sizes = _tally(rows.cluster, np.eye(2, dtype=np.int64)[rows.arm])
-        return cls(sizes.sum(axis=0), float(rows.weight.sum()), clusters, sizes)
-
-
-def _tally(cluster: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    clusters, totals = group_totals(cluster, counts.astype(np.float64))
-    order = np.argsort(np.unique(cluster, return_index=True)[1])
-    return clusters[order], totals[order].astype(np.int64)
+def arm_counts(rows: SourceRows) -> Ints:
+    """The numbers of controls and of treated rows."""
+    return np.bincount(rows.arm, minlength=len(ARMS))
 
 
 def _arm_ranks(arm: Ints, before: Ints, totals: Ints, seed: int) -> Ints:
@@ -97,8 +93,14 @@ def _arm_ranks(arm: Ints, before: Ints, totals: Ints, seed: int) -> Ints:
 
 
 def _deal(
-    rows: SourceRows, before: Ints, totals: Ints, folds: int, order: str, seed: int
+    rows: SourceRows, counted: Ints, before: Ints, totals: Ints, folds: int, order: str, seed: int
 ) -> SourceRows:
+    if (arm_counts(rows) != counted).any():
+        raise ValueError(
+            "A Dask table must give the same rows each time that it is read; found a partition "
+            f"with (control, treated) = {counted.tolist()}, and then {arm_counts(rows).tolist()}. "
+            "Seed any random step in it, or write it to Parquet first."
+        )
     n = int(totals.sum())
     if order == "by arm":
         rank = _arm_ranks(rows.arm, before, totals, seed)
@@ -137,22 +139,20 @@ def _deal_clusters(sizes: Ints, folds: int, order: str, seed: int) -> Clusters:
     return clusters
 
 
-def _number_clusters(
-    rows: Partitions[SourceRows], census: Sequence[Census], folds: int, order: str, seed: int
-) -> tuple[Partitions[SourceRows], Clusters | None]:
-    """Number the clusters from 0, and put each row in its cluster's fold."""
-    labels = np.concatenate([part.clusters for part in census])
-    labels, sizes = _tally(labels, np.vstack([part.sizes for part in census]))
-    if labels[0] == NO_CLUSTER or sizes.sum() == len(sizes):
-        return rows.map(lambda part: replace(part, cluster=np.full(len(part), NO_CLUSTER))), None
-    clusters = _deal_clusters(sizes, folds, order, seed)
+def _tally(cluster: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """The distinct clusters in their order of appearance, and each one's total of `counts`."""
+    clusters, totals = group_totals(cluster, counts.astype(np.float64))
+    order = np.argsort(np.unique(cluster, return_index=True)[1])
+    return clusters[order], totals[order].astype(np.int64)
+
+
+def _numbered(labels: Ints, clusters: Clusters | None, rows: SourceRows) -> SourceRows:
+    """Number the clusters by their places in `labels`, and put each row in its cluster's fold."""
+    if clusters is None:
+        return replace(rows, cluster=np.full(len(rows), NO_CLUSTER))
     by_label = np.argsort(labels)
-
-    def number(part: SourceRows) -> SourceRows:
-        cluster = by_label[np.searchsorted(labels, part.cluster, sorter=by_label)]
-        return replace(part, cluster=cluster, fold=clusters.fold[cluster])
-
-    return rows.map(number), clusters
+    cluster = by_label[np.searchsorted(labels, rows.cluster, sorter=by_label)]
+    return replace(rows, cluster=cluster, fold=clusters.fold[cluster])
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #6e1352f5
 SAMPLE_ROWS = 10_000  # a table of up to this many rows is its own sample
@@ -175,58 +175,108 @@ def _ends(Z: Floats) -> Floats:
     return np.array([end.reduce(Z, axis=0, initial=np.nan) for end in (np.fmin, np.fmax)])
 
 
-def _draw_and_count(rows: SourceRows, quota: Ints, folds: int) -> tuple[SourceRows, Ints, Floats]:
-    counts = [np.bincount(rows.fold[rows.arm == arm], minlength=folds) for arm in ARMS]
-    return rows[rows.draw_rank < quota[rows.arm]], np.column_stack(counts), _ends(rows.Z)
-
-# %% ../../nbs/api/causal/02_splitting.ipynb #7f78d47f
-FEWEST_ARM_ROWS = 4
-MOST_ROWS_FOR_FOUR_FOLDS = 50_000
+def _by_fold(fold: Ints, in_arms: Ints, folds: int) -> Ints:
+    """Each fold's rows in either arm, given those of each row or cluster."""
+    return np.column_stack([np.bincount(fold, count, folds) for count in in_arms.T]).astype(
+        np.int64
+    )
 
 
-def split_source(
-    rows: Partitions[SourceRows],
-    d: int,
-    width: int,
-    order: str,
-    seed: int,
-    learns: bool = False,
-    census: Sequence[Census] = (),
-) -> Source:
-    """Deal the rows into folds, in `order`: "given", "shuffled" or "by arm".
-
-    `d` counts the encoded columns of X, and `width` those of X and W. The rows' weights
-    are scaled to a mean of 1. A method that `learns` its kernels gets a larger sample.
-    A known `census` of the partitions saves a pass over them.
-    """
-    census = census or rows.map(Census.of).collect()
-    by_partition = np.array([part.arms for part in census])
-    before = list(np.cumsum(by_partition, axis=0) - by_partition)
-    totals = by_partition.sum(axis=0)
-    if totals.min() < FEWEST_ARM_ROWS:
-        raise ValueError(
-            f"Each arm needs at least {FEWEST_ARM_ROWS} rows, so that it can be split in two; "
-            f"found {totals[1]} treated and {totals[0]} control. Check T, or collect more rows."
-        )
-    folds = 4 if order == "by arm" and totals.sum() <= MOST_ROWS_FOR_FOUR_FOLDS else 2
-    rows = rows.map(partial(_deal, totals=totals, folds=folds, order=order, seed=seed), before)
-    rows, clusters = _number_clusters(rows, census, folds, order, seed)
-    mean_weight = sum(part.weight for part in census) / totals.sum()
-    rows = rows.map(lambda part: replace(part, weight=part.weight / mean_weight))
-    quota = _quota(totals, width, learns)
-    found = rows.map(partial(_draw_and_count, quota=quota, folds=folds)).collect()
-    sample = SourceRows.join([drawn for drawn, _, _ in found])
-    counts = np.sum([tally for _, tally, _ in found], axis=0)
+def _check_folds(counts: Ints, order: str) -> None:
     if counts.min() == 0:
         advice = "Use shuffle=True." if order == "given" else "The smaller arm needs more rows."
         raise ValueError(
             "Each half of the source needs both arms, so an arm is too small to split; found "
             f"(control, treated) = {counts.tolist()}. {advice}"
         )
-    expansion = totals / quota
-    sample = replace(sample, weight=sample.weight * expansion[sample.arm])
-    extremes = SourceRows.of(_ends(np.vstack([ends for _, _, ends in found])), None, np.array(ARMS))
-    return Source(rows, sample, counts, d, expansion, extremes, clusters)
+
+
+@dataclass(frozen=True)
+class Census:
+    """What one partition of dealt rows reports."""
+
+    drawn: SourceRows  # its share of the sample
+    counts: Ints  # its rows, by fold and arm
+    weight: float
+    ends: Floats
+    clusters: Ints
+    sizes: Ints  # each cluster's rows in either arm
+
+# %% ../../nbs/api/causal/02_splitting.ipynb #7f78d47f
+FEWEST_ARM_ROWS = 4
+MOST_ROWS_FOR_FOUR_FOLDS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Dealer:
+    """Deals rows into folds, in `order`: "given", "shuffled" or "by arm"."""
+
+    by_partition: Ints  # each partition's rows in either arm
+    order: str
+    seed: int
+    quota: Ints
+    folds: int
+
+    @classmethod
+    def of(cls, by_partition: Ints, width: int, order: str, seed: int, learns: bool) -> "Dealer":
+        """A method that `learns` its kernels gets a larger sample of rows of this `width`."""
+        totals = by_partition.sum(axis=0)
+        if totals.min() < FEWEST_ARM_ROWS:
+            raise ValueError(
+                f"Each arm needs at least {FEWEST_ARM_ROWS} rows, so that it can be split in two; "
+                f"found {totals[1]} treated and {totals[0]} control. Check T, or collect more rows."
+            )
+        folds = 4 if order == "by arm" and totals.sum() <= MOST_ROWS_FOR_FOUR_FOLDS else 2
+        return cls(by_partition, order, seed, _quota(totals, width, learns), folds)
+
+    def deal(self, rows: Partitions[SourceRows]) -> Partitions[SourceRows]:
+        totals = self.by_partition.sum(axis=0)
+        before = list(np.cumsum(self.by_partition, axis=0) - self.by_partition)
+        deal = partial(_deal, totals=totals, folds=self.folds, order=self.order, seed=self.seed)
+        return rows.map(deal, list(self.by_partition), before)
+
+    def census(self, dealt: SourceRows) -> Census:
+        in_arm = np.eye(len(ARMS), dtype=np.int64)[dealt.arm]
+        return Census(
+            dealt[dealt.draw_rank < self.quota[dealt.arm]],
+            _by_fold(dealt.fold, in_arm, self.folds),
+            float(dealt.weight.sum()),
+            _ends(dealt.Z),
+            *_tally(dealt.cluster, in_arm),
+        )
+
+    def source(self, dealt: Partitions[SourceRows], census: Sequence[Census], d: int) -> Source:
+        """The source, with weights of mean 1. `d` counts the encoded columns of X."""
+        counts = np.sum([part.counts for part in census], axis=0)
+        labels = np.concatenate([part.clusters for part in census])
+        labels, sizes = _tally(labels, np.vstack([part.sizes for part in census]))
+        clusters = None
+        if labels[0] == NO_CLUSTER or sizes.sum() == len(sizes):
+            labels = labels[:0]  # the rows are independent, and the workers need no list of them
+        else:
+            clusters = _deal_clusters(sizes, self.folds, self.order, self.seed)
+            counts = _by_fold(clusters.fold, sizes, self.folds)
+        _check_folds(counts, self.order)
+        mean_weight = sum(part.weight for part in census) / counts.sum()
+
+        def settled(rows: SourceRows) -> SourceRows:
+            return replace(_numbered(labels, clusters, rows), weight=rows.weight / mean_weight)
+
+        expansion = counts.sum(axis=0) / self.quota
+        sample = settled(SourceRows.join([part.drawn for part in census]))
+        sample = replace(sample, weight=sample.weight * expansion[sample.arm])
+        ends = _ends(np.vstack([part.ends for part in census]))
+        extremes = SourceRows.of(ends, None, np.array(ARMS))
+        return Source(dealt.map(settled), sample, counts, d, expansion, extremes, clusters)
+
+# %% ../../nbs/api/causal/02_splitting.ipynb #10cd5be6
+def split_source(
+    rows: Partitions[SourceRows], d: int, width: int, order: str, seed: int, learns: bool = False
+) -> Source:
+    """Count the rows, deal them and take their census. `width` counts the columns of X and W."""
+    dealer = Dealer.of(np.array(rows.map(arm_counts).collect()), width, order, seed, learns)
+    dealt = dealer.deal(rows)
+    return dealer.source(dealt, dealt.map(dealer.census).collect(), d)
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #7ec56284
 def sample_target(

@@ -16,7 +16,7 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 from .arrays import Floats, tiles
-from .threads import in_threads, one_thread, thread_count
+from .threads import even_tiles, one_thread, sum_over
 
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
@@ -88,20 +88,13 @@ class Partitions(Generic[_Part]):
         return level.collect()[0]
 
 # %% ../../nbs/api/compute/03_rows.ipynb #7f728154
-def sum_tiles(function: Callable[[SomeRows], Floats], rows: SomeRows, size: int = 2048) -> Floats:
+def sum_tiles(function: Callable[[SomeRows], _Result], rows: SomeRows, size: int = 2048) -> _Result:
     """Add `function(tile)` over tiles of the rows."""
-    pieces = tiles(len(rows), size) or [slice(0)]
-    lanes = thread_count()
-
-    def add(lane: list[slice]) -> Floats:
-        return reduce(operator.iadd, (function(rows[tile]) for tile in lane))
-
-    totals = in_threads(add, [pieces[i::lanes] for i in range(min(lanes, len(pieces)))])
-    return reduce(operator.iadd, totals)
+    return sum_over(lambda tile: function(rows[tile]), even_tiles(len(rows), size))
 
 
 def total(
-    function: Callable[[SomeRows], Floats], rows: Partitions[SomeRows], size: int = 2048
-) -> Floats:
-    """Add `function(tile)`, a new array, over all rows, wherever they are."""
+    function: Callable[[SomeRows], _Result], rows: Partitions[SomeRows], size: int = 2048
+) -> _Result:
+    """Add `function(tile)` over all rows, wherever they are. It must give a new object."""
     return rows.map(partial(sum_tiles, function, size=size)).sum()

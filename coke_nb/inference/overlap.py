@@ -33,7 +33,7 @@ def overlap_constants(
 
     def moments(rows: SourceRows | TargetRows, mass: float) -> Floats:
         weighted = RidgeRows.of(rows.Z, np.zeros(len(rows)), rows.weight)
-        solver = NystromSolver(Partitions([weighted]), 1, dictionary)
+        solver = NystromSolver.of(Partitions([weighted]), 1, dictionary)
         return np.asarray(
             solver.sums[0][np.ix_(columns, columns)] * np.outer(factors, factors) / mass
         )

@@ -122,6 +122,17 @@ def _sampling_error(
     from_rows, degrees = _squares(unexplained, target, clustered)
     return from_rows + slopes.T @ gram @ slopes * sums[-1, -1] / table_size, degrees
 
+# %% ../../nbs/api/inference/12_projection.ipynb #c918e598
+def _products_about(guess: Floats, values: Floats, weight: Floats) -> Floats:
+    columns = np.column_stack([values - guess, np.ones(len(values))]) * weight[:, None]
+    return np.asarray(columns.T @ columns)
+
+
+def _recentred(products: Floats, surprise: Floats) -> Floats:
+    """The sum of products of the scores, if the mean exceeds the guess by `surprise`."""
+    to_scores = np.vstack([np.eye(len(surprise)), -surprise])
+    return np.asarray(to_scores.T @ products.reshape(len(to_scores), -1) @ to_scores)
+
 # %% ../../nbs/api/inference/12_projection.ipynb #68ab8461
 def project(
     estimate: Estimate,
@@ -130,8 +141,12 @@ def project(
     contrasts: Floats = DIFFERENCE[None],
     clustered: bool = False,
     table_size: float | None = None,
+    guess: Floats | None = None,
 ) -> Projection:
-    """Regress each contrast on `design(terms)`. `table_size` is the n of a matched table."""
+    """Regress each contrast on `design(terms)`. `table_size` is the n of a matched table.
+
+    Only for a mean of independent rows, a `guess` at each contrast saves a pass.
+    """
     root = estimate.uncertainty.average_root if estimate.uncertainty else None
 
     def moments(tile: ProjectionRows) -> Floats:
@@ -145,9 +160,13 @@ def project(
                 loaded = root.loaded(slopes * contrast)
                 sums = [part.sums(Z, weighted * factor[:, None]) for part, factor in loaded]
                 blocks.append(np.sum(sums, axis=0))
+        if guess is not None:
+            blocks.append(_products_about(guess, values, tile.weight).reshape(1, -1))
         return np.hstack(blocks)
 
     sums = total(moments, target)
+    if guess is not None:
+        sums, products = np.hsplit(sums, [-((len(guess) + 1) ** 2)])
     k = len(sums)
     bread = np.linalg.inv(sums[:, :k])
     coefficients, errors = np.hsplit(bread @ sums[:, k:], [len(contrasts)])
@@ -160,7 +179,11 @@ def project(
         return np.hstack([(B @ bread) * residual[:, None] for residual in residuals.T])
 
     value = coefficients.T.ravel()
-    from_target, degrees = _sampling_error(influence, target, clustered, table_size)
+    if guess is None:
+        from_target, degrees = _sampling_error(influence, target, clustered, table_size)
+    else:
+        from_target = bread**2 * _recentred(products, value - guess)
+        degrees = math.inf
     covariance = from_source @ from_source.T + from_target
     # Each part's degrees of freedom count by its share in the first coefficient's variance.
     source_degrees = estimate.uncertainty.degrees if estimate.uncertainty else math.inf

@@ -10,10 +10,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.groups import total_over_groups
+from ..compute.products import folded, picked, quadratic_form
 from ..compute.rows import Partitions, Rows, total
 from .links import Parts
 from .settings import INFERENCE
@@ -39,11 +41,7 @@ class JointDesign:
 
     def matrix(self, by_arm: Floats) -> Floats:
         """Turn each arm's sum of products of features into the sum of products of the design."""
-        control, treated = (
-            np.outer(factors, factors) * sums[self.columns].take(self.columns, axis=1)
-            for factors, sums in zip(self.factors, by_arm, strict=True)
-        )
-        return np.asarray(control + treated)
+        return picked(by_arm, self.columns, self.factors)
 
     def vector(self, by_arm: Floats) -> Floats:
         """The same, for each arm's sum of features times a response."""
@@ -52,6 +50,13 @@ class JointDesign:
     def bread(self, gram: Floats, ridge: float) -> Floats:
         """The inverse of the penalised sum of products, given each arm's `gram` of features."""
         return inverse(self.matrix(gram) + ridge * np.eye(len(self.columns)))[0]
+
+    def in_features(self, matrix: Floats) -> Floats:
+        """For each arm, an upper triangular M with φᵀ M φ = xᵀ `matrix` x, for the design x."""
+        shape = self.dictionary.size, len(self.columns)
+        places = self.columns, np.arange(len(self.columns))
+        maps = (sparse.csr_array((factors, places), shape) for factors in self.factors)
+        return np.array([folded(to_features @ (to_features @ matrix).T) for to_features in maps])
 
     def parts(self, coefficients: Floats) -> Parts:
         """The functions that have these coefficients on the design."""
@@ -71,12 +76,22 @@ class ResidualRows(Rows):
     precision: Floats  # the typical noise variance over this row's, times its sampling weight
     cluster: Ints
     site: Ints
+    chance: Floats  # of being among these rows, if they are a sample
+    summed: Floats  # the part of the residual whose score has been summed over all rows
 
     @classmethod
     def of(cls, Z: Floats, arm: Ints, residual: Floats) -> "ResidualRows":
         """Independent rows of equal precision."""
+        n = len(Z)
         return cls(
-            Z, arm, residual, np.ones(len(Z)), np.full(len(Z), NO_CLUSTER), np.full(len(Z), NO_SITE)
+            Z,
+            arm,
+            residual,
+            precision=np.ones(n),
+            cluster=np.full(n, NO_CLUSTER),
+            site=np.full(n, NO_SITE),
+            chance=np.ones(n),
+            summed=np.zeros(n),
         )
 
     def features(self, dictionary: Dictionary, centres: Floats | None) -> Floats:
@@ -126,7 +141,7 @@ def sandwich(
     """Take the sums in one pass. Leverages are those of a fit with `design`."""
     trust = arm_rows / (arm_rows + INFERENCE.few_rows)
     is_small = arm_rows.sum() <= INFERENCE.most_rows_for_leverage
-    bread = design.bread(gram, noise) if is_small else None
+    bread = design.in_features(design.bread(gram, noise)) if is_small else None
     size = design.dictionary.size
     plain, whiten = design.dictionary.unwhitened()
     is_plain = bread is None and centres is None  # no row needs its whitened features
@@ -138,13 +153,14 @@ def sandwich(
             part = tile[tile.arm == arm]
             features = part.features(dictionary, centres)
             residual = part.residual
-            sums[arm, -1] = (part.precision * residual) @ features
+            remainder = residual - part.summed
+            sums[arm, -1] = (part.precision * remainder / part.chance) @ features
             if bread is not None:
-                x = design.at(features, part.arm)
-                leverage = part.precision * ((x @ bread) * x).sum(axis=1)
+                leverage = part.precision * quadratic_form(features, bread[arm])
                 residual = residual / (1 - np.minimum(leverage, INFERENCE.largest_leverage))
-            blended = trust[arm] * part.precision * residual**2 + (1 - trust[arm]) * noise
-            features *= np.sqrt(part.precision * blended)[:, None]
+            squares = residual**2 + remainder**2 * (1 / part.chance - 1)
+            blended = trust[arm] * part.precision * squares + (1 - trust[arm]) * noise
+            features *= np.sqrt(part.precision * blended / part.chance)[:, None]
             sums[arm, :-1] = features.T @ features
         return sums
 

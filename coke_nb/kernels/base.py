@@ -19,7 +19,8 @@ from ..compute.arrays import Floats
 from ..compute.threads import by_tiles
 
 # %% ../../nbs/api/kernels/01_base.ipynb #3f746ebe
-TILE_ENTRIES = 2**20
+TILE_ENTRIES = 2**18
+_FEWEST_TILE_ROWS = 64
 
 
 def as_rows(X: ArrayLike) -> Floats:
@@ -48,7 +49,7 @@ class Kernel(ABC):
             raise ValueError(
                 f"Both sets of rows need the same columns; found {left.shape} and {right.shape}."
             )
-        size = TILE_ENTRIES // max(len(right), 1) // 4
+        size = TILE_ENTRIES // max(len(right), 1)
         return by_tiles(lambda rows: self.block(rows, right), left, len(right), size)
 
     def diagonal(self, X: Floats) -> Floats:
@@ -58,7 +59,7 @@ class Kernel(ABC):
     def dot(self, X: Floats, Y: Floats, coefficients: Floats) -> Floats:
         """Return K(X, Y) @ coefficients, for a matrix of coefficients, in tiles."""
         width = coefficients.shape[1]
-        size = TILE_ENTRIES // max(len(Y), 1)
+        size = max(TILE_ENTRIES // max(len(Y), 1), _FEWEST_TILE_ROWS)
         return by_tiles(lambda rows: self.block(rows, Y) @ coefficients, X, width, size)
 
     def gram_rows(self, X: Floats) -> Callable[[int], Floats]:
@@ -166,6 +167,10 @@ class FiniteKernel(Kernel):
     def evaluate(self, X: Floats, coefficients: Floats) -> Floats:
         """Return φ(X) @ coefficients."""
         return self.features(X) @ coefficients
+
+    def sums(self, X: Floats, loadings: Floats) -> Floats:
+        """Return `loadings.T` @ φ(X)."""
+        return loadings.T @ self.features(X)
 
 # %% ../../nbs/api/kernels/01_base.ipynb #aa50cfe5
 @dataclass(frozen=True)

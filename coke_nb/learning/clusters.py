@@ -7,7 +7,6 @@ __all__ = ['group_of', 'pooling', 'within_correlation', 'group_levels', 'own_res
 
 # %% ../../nbs/api/learning/07_clusters.ipynb #6f5fac84
 from collections.abc import Callable
-from copy import copy
 
 import numpy as np
 
@@ -79,9 +78,7 @@ def with_correlation(
         return np.array([part.T @ part for part in parts])
 
     shared = total_over_groups(rows, group_of, values, finish, clusters.sizes.ravel())
-    corrected = copy(solver)
-    corrected.sums = (solver.sums - shared) / (1 - correlation)
-    return corrected
+    return NystromSolver((solver.sums - shared) / (1 - correlation), solver.dictionary)
 
 # %% ../../nbs/api/learning/07_clusters.ipynb #e845bea6
 def columns_of_sites(rows: SourceRows, d: int) -> tuple[int, ...]:

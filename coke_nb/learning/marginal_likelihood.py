@@ -43,6 +43,14 @@ class Component:
     cost: float = field(compare=False)
     inflation: float = field(default=1.0, compare=False)  # for heavy tails; see the workspace
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """A search looks its components up tens of thousands of times."""
+        return hash((self.part, self.kernel))
+
     @property
     def price(self) -> float:
         return self.cost * self.inflation

@@ -7,7 +7,7 @@ __all__ = ['SPECTRA', 'dense_kernels', 'factor_directions', 'Context', 'top', 'P
 
 # %% ../../nbs/api/learning/10_proposals.ipynb #6a914000
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..kernels.gates import Gate
 from ..kernels.shapes import SLOPE, Curves, Rule, Unlogged, cosines, spectrum
 from .marginal_likelihood import PARTS, Component, Part, choice_cost
 from .settings import SETTINGS
-from .workspace import Model, Workspace
+from .workspace import Model, Place, Workspace
 
 # %% ../../nbs/api/learning/10_proposals.ipynb #a31f0c72
 def dense_kernels(Z: Floats, d: int) -> tuple[Linear, Curves | None]:
@@ -91,9 +91,9 @@ class Proposer:
         space = self.space
         loading = space.loading(part)
         precision = space.response.precision / model.noise
-        residual = space.response.y - space.fitted(
-            model, (c for c in model.variances if c not in without)
-        )
+        residual = space.residual(model)
+        if left_out := [component for component in without if component in model.variances]:
+            residual = residual + space.fitted(model, left_out)
         signal = precision * loading * space.response.own(residual)
         return space.Z[:, : space.width(part)], signal, precision * loading**2
 
@@ -115,12 +115,26 @@ class Proposer:
         direction = tuple(self._factors[view].tolist())
         return Curves(tuple(range(self.space.d)), shape, direction=direction)
 
+    def _smoothnesses(self, view: int) -> list[Curves]:
+        """A view's centred curves, of which the roughest spans the others."""
+        roughest = self._curve(view, SPECTRA[-1]).centred(self.space.Z)
+        line = [-1] if roughest.direction else []
+        curves = []
+        for shape in SPECTRA[:-1]:
+            ratios = np.divide(shape, roughest.amplitudes[: len(shape)])
+            columns = np.array([*range(len(shape)), *line])
+            place = Place(columns, np.append(ratios, np.ones(len(line))))
+            centres = np.take(roughest.centres, columns) * place.factors
+            curves.append(replace(roughest, amplitudes=shape, centres=tuple(centres.tolist())))
+            self.space.features.spanned[curves[-1]] = roughest, place
+        return [*curves, roughest]
+
     def curves(self, model: Model, part: Part) -> list[Component]:
         """Curves of each smoothness, in the most promising covariates and hidden factors."""
         scores = self.curve_scores(model, part)
         best = top(scores)
         for k in set(best) - set(self._curves):
-            self._curves[k] = [self._curve(k, shape).centred(self.space.Z) for shape in SPECTRA]
+            self._curves[k] = self._smoothnesses(k)
         cost = choice_cost(len(SPECTRA) * int(np.count_nonzero(scores)))
         return [Component(part, curve, cost) for k in best for curve in self._curves[k]]
 

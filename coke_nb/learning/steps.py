@@ -13,25 +13,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..compute.arrays import spans
+from ..compute.products import picked
 from ..inference.links import ARM_LOADINGS
 from .marginal_likelihood import EFFECT, Component
 from .posterior import Posterior, add, average, prune
 from .settings import SETTINGS
-from .workspace import Model, Workspace
+from .workspace import Model, Place, Workspace
 
 # %% ../../nbs/api/learning/09_steps.ipynb #dfc42153
 def _posterior(space: Workspace, model: Model, offered: Sequence[Component]) -> Posterior:
     """The model's posterior, with sums for the `offered` components too."""
     variances = {space.priced(c): variance for c, variance in model.variances.items()}
     components = [*variances, *offered]
-    (control, treated), places = space.sums(component.term for component in components)
-    sizes = [len(places[component.term]) for component in components]
+    by_arm, places = space.sums(component.term for component in components)
+    own = [places[component.term] for component in components]
+    sizes = [len(place.columns) for place in own]
     columns = {c: np.arange(s.start, s.stop) for c, s in zip(components, spans(sizes), strict=True)}
-    index = np.concatenate([*(places[c.term] for c in components), places[None]])
+    joined = Place.join([*own, places[None]])
     is_effect = np.append(np.repeat([int(c.part.is_effect) for c in components], sizes), 0)
-    sums = np.zeros((len(index), len(index)))
-    for of_arm, loading in zip((control, treated), ARM_LOADINGS[is_effect].T, strict=True):
-        sums += of_arm.take(index, axis=0).take(index, axis=1) * np.outer(loading, loading)
+    sums = picked(by_arm, joined.columns, ARM_LOADINGS[is_effect].T * joined.factors)
     greatest = SETTINGS.variance_per_event * space.response.events
     return Posterior(sums, columns, space.response.effective_rows, variances, model.noise, greatest)
 

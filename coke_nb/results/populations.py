@@ -17,6 +17,7 @@ from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..inference.links import DIFFERENCE
 from ..inference.projection import Design, Projection, ProjectionRows, project
+from ..inference.settings import INFERENCE
 from .alerts import DataWarning, warn
 from .fitted import Fitted
 from ..tables.baseline import TargetSummary, match_table
@@ -72,4 +73,8 @@ def project_over(
 
     rows = population.rows.map(prepared)
     size = baseline.n if baseline else None
-    return project(fitted.estimate, rows, design, contrasts, population.clustered, size)
+    guess = None
+    if rows.lazy and terms is None and size is None and not population.clustered:
+        Z = fitted.estimate.inputs(encoder.expand(fitted.target.Z[: INFERENCE.sampled_rows]))
+        guess = np.median(fitted.estimate.debiased(Z, contrasts)[0], axis=0)
+    return project(fitted.estimate, rows, design, contrasts, population.clustered, size, guess)

@@ -10,11 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..compute.arrays import Bools, Floats, tiles
+from ..compute.arrays import Bools, Floats
 from ..compute.threads import in_threads
 from ..kernels.base import FiniteKernel, Kernel
 from .functions import Functions, Sections
-from .lanczos import lanczos_path
+from .lanczos import Triangle, lanczos_path
 from .problem import Cell, RidgeRows, direct_path, eigen_path, roles
 
 # %% ../../nbs/api/ridge/04_exact.ipynb #312aa9a7
@@ -23,7 +23,7 @@ _Features = Callable[[FiniteKernel], Floats]
 
 def _lower_gram(
     kernels: Sequence[Kernel], Z: Floats, loadings: Floats, features_of: _Features
-) -> Floats:
+) -> Triangle:
     finite = [np.empty((len(Z), 0))]
     others = []
     for kernel, u in zip(kernels, loadings.T, strict=True):
@@ -33,30 +33,29 @@ def _lower_gram(
             else:
                 others.append((term, weight, None if (u == 1).all() else u))
     features = np.hstack(finite)
-    gram = np.zeros((len(Z), len(Z)))
+    gram = Triangle(len(Z))
 
-    def fill(tile: slice) -> None:
-        out = gram[tile, : tile.stop]
+    def fill(panel: tuple[slice, Floats]) -> None:
+        tile, out = panel
         before = slice(tile.stop)
-        if features.size:
-            out[:] = features[tile] @ features[before].T
+        np.matmul(features[tile], features[before].T, out=out)
         for term, weight, u in others:
             block = term.block(Z[tile], Z[before])
             block *= weight if u is None else np.outer(weight * u[tile], u[before])
             out += block
 
-    in_threads(fill, tiles(len(Z), max(64, 2**17 // len(Z))))
+    in_threads(fill, gram.panels)
     return gram
 
 # %% ../../nbs/api/ridge/04_exact.ipynb #d96237d3
-def _dual_path(method: str, gram: Floats, response: Floats, ridges: Floats) -> Floats:
+def _dual_path(method: str, gram: Triangle, response: Floats, ridges: Floats) -> Floats:
     if method == "eigen":
-        return eigen_path(gram, response, ridges)
+        return eigen_path(gram.dense(), response, ridges)
     if method == "lanczos" or len(response) > (150 if len(ridges) > 1 else 500):
         solution = lanczos_path(gram, response, ridges)
         if solution is not None:
             return solution
-    return direct_path(gram, response, ridges)
+    return direct_path(gram.dense(), response, ridges)
 
 # %% ../../nbs/api/ridge/04_exact.ipynb #1b9bb0b6
 class ExactSolver:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Floats, spans
-from ..compute.threads import by_tiles
+from ..compute.arrays import Floats, spans, tiles
+from ..compute.threads import by_tiles, sum_over
 from ..kernels.base import FiniteKernel, Kernel, as_rows
 
 # %% ../../nbs/api/ridge/01_functions.ipynb #19071e79
@@ -89,5 +89,10 @@ class Functions:
 
     def sums(self, X: Floats, loadings: Floats) -> Floats:
         """Return `loadings.T @ self(X)` without evaluating each function at each row."""
-        parts = ((loadings.T @ basis.features(X)) @ c for basis, c in self.terms())
+        pieces = tiles(len(X), 4096) or [slice(0)]
+
+        def of_basis(basis: FiniteKernel) -> Floats:
+            return sum_over(lambda tile: basis.sums(X[tile], loadings[tile]), pieces)
+
+        parts = (of_basis(basis) @ c for basis, c in self.terms())
         return sum(parts, np.zeros((loadings.shape[1], self.width)))

@@ -78,7 +78,7 @@ class Plan:
     ) -> Solver:
         """Make the settled solver; only Nyström asks for the `dictionary`."""
         if self.solver == "nystrom":
-            return NystromSolver(rows, cells, dictionary())
+            return NystromSolver.of(rows, cells, dictionary())
         return ExactSolver(RidgeRows.join(rows.collect()), self.solver)
 
 # %% ../../nbs/api/ridge/07_path.ipynb #6c883c1c

@@ -124,7 +124,7 @@ def oracle(seed: int, n_chosen: int, **settings: Any) -> dict[str, float]:
     schedule = Schedule.of("theory", n, kernel.bound(Z))
     counts = source.counts
     dictionary = Dictionary([kernel], Z, most=1, resolution=0, seed=0)
-    solver = NystromSolver(source.rows.map(in_cells), counts.size, dictionary)
+    solver = NystromSolver.of(source.rows.map(in_cells), counts.size, dictionary)
     arms, test = (fit_arms(solver, kernel, [b], schedule.arm_ridges(counts[b])) for b in (0, 1))
     path = ra_learner(solver, kernel, [0], arms, counts[0].sum() * schedule.grid)
     errors = np.mean((path(target).T - np.asarray(study.cate)) ** 2, axis=1)
@@ -160,7 +160,7 @@ def stages(seed: int, **settings: Any) -> list[dict[str, Any]]:
     rows = Partitions[SourceRows]([SourceRows.of(Z, noise.Y, noise.T)])
     source = split_source(rows, d=1, width=1, order="given", seed=0)
     dictionary = Dictionary([kernel], Z, most=1, resolution=0, seed=0)
-    solver = NystromSolver(source.rows.map(in_cells), source.counts.size, dictionary)
+    solver = NystromSolver.of(source.rows.map(in_cells), source.counts.size, dictionary)
     of_noise = solver.sums.copy()
     schedule = Schedule.of("theory", source.n, kernel.bound(Z))
     ridges = source.counts[0].sum() * schedule.grid

@@ -6,6 +6,7 @@
 __all__ = ['MOST_COLUMNS', 'Schema', 'LeftOut', 'Intake', 'take_source']
 
 # %% ../../nbs/api/tables/08_intake.ipynb #5c4db43d
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..causal.populations import SourceRows
-from ..compute.arrays import Bools
+from ..compute.arrays import Bools, Ints
 from ..compute.rows import Partitions
 from .arguments import (
     SiteLabel,
@@ -57,11 +58,14 @@ class _Survey:
     rows: int
     filled_rows: int
     sites: dict[str, SiteLabel]
+    treatments: tuple[Counter[str], ...]  # each partition's rows that have weight, by label
 
     def __add__(self, other: "_Survey") -> "_Survey":
         profiles = {key: profile + other.profiles[key] for key, profile in self.profiles.items()}
         rows = self.rows + other.rows, self.filled_rows + other.filled_rows
-        return _Survey(profiles, *rows, self.sites | other.sites)
+        return _Survey(
+            profiles, *rows, self.sites | other.sites, self.treatments + other.treatments
+        )
 
     @classmethod
     def of(cls, tables: Tables, everyone: Tables, given: Tables) -> "_Survey":
@@ -86,7 +90,13 @@ class _Survey:
         treatment = only_column(everyone, "T").astype("category")
         profiles["T", 0] = profile_of(treatment[_has_weight(everyone)], "T")
         profiles["T", 1] = profile_of(treatment[~_has_weight(everyone)], "T")
-        return cls(profiles, len(given["X"]), len(treatment), site_labels(tables))
+        return cls(
+            profiles,
+            len(given["X"]),
+            len(treatment),
+            site_labels(tables),
+            (profiles["T", 0].levels,),
+        )
 
 # %% ../../nbs/api/tables/08_intake.ipynb #7f604c59
 def _check_width(width: int) -> None:
@@ -176,6 +186,7 @@ class Intake:
     schema: Schema
     rows: Partitions[SourceRows]
     n: int
+    by_partition: Ints  # each partition's rows in either arm
     everyone: Partitions[Tables]
     left_out: LeftOut
     notes: list[str]
@@ -231,6 +242,10 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     return Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)), sites)
 
 
+def _in_arms(levels: Counter[str], arms: tuple[str, str]) -> list[int]:
+    return [sum(count for text, count in levels.items() if arm_label(text) == arm) for arm in arms]
+
+
 def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
     """Check the source, given `fit`'s arguments by name."""
     outcome_name = outcome_argument(given)
@@ -258,4 +273,5 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
             "of the comparison."
         )
     rows = compared.map(partial(schema.source_rows, tuple(outcome.formats or ())))
-    return Intake(schema, rows, n, filled.map(_members), left_out, notes)
+    by_partition = np.array([_in_arms(levels, schema.arms) for levels in survey.treatments])
+    return Intake(schema, rows, n, by_partition, filled.map(_members), left_out, notes)

@@ -6,12 +6,11 @@
 __all__ = ['has_own_rows', 'StudyFacts', 'Prepared', 'prepare']
 
 # %% ../../nbs/api/tables/13_preparing.ipynb #8c911bd4
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..causal.populations import Source, TargetRows
-from ..causal.splitting import Census, sample_target, split_source
+from ..causal.splitting import Dealer, sample_target, split_source
 from ..compute.rows import Partitions
 from .baseline import TargetSummary, match_table
 from .checks import (
@@ -91,12 +90,19 @@ def _repeats_note(repeats: int, n: int, pooled: bool) -> str:
     )
 
 # %% ../../nbs/api/tables/13_preparing.ipynb #80b9d8e7
-def _census_and_repeats(study: Intake) -> tuple[Sequence[Census], Repeats]:
-    """Both come from one pass over the rows, unless that finds repeats."""
+def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, Repeats]:
+    """The source and its repeats, which come from one pass over the rows unless there are any."""
     n = study.n
-    found = study.rows.map(lambda part: (Census.of(part), sampled_keys(part, n))).collect()
+    d = study.schema.x.width
+    width = study.schema.encoder.width
+    dealer = Dealer.of(study.by_partition, width, order, seed, learns)
+    rows = dealer.deal(study.rows)
+    found = rows.map(lambda part: (dealer.census(part), sampled_keys(part, n))).collect()
     census, keys = zip(*found, strict=True)
-    return census, find_repeats(study.rows, n, keys)
+    repeats = find_repeats(study.rows, n, keys)
+    if learns and repeats.together:
+        return split_source(repeats.together, d, width, order, seed, learns), repeats
+    return dealer.source(rows, census, d), repeats
 
 
 def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
@@ -121,15 +127,11 @@ def prepare(
     study = take_source(arguments, categories)
     schema = adopt_names(study.schema, target.X)
     notes = list(study.notes)
-    census, repeats = _census_and_repeats(study)
+    source, repeats = _dealt(study, order, seed, learns)
     together = repeats.together if learns else None
     if any(repeats.in_arms) and given.design.clusters is None:
         notes.append(_repeats_note(sum(repeats.in_arms), study.n, together is not None))
     population, more = _population(study, schema, given, target, seed)
-    widths = schema.x.width, schema.encoder.width
-    source = split_source(
-        together or study.rows, *widths, order, seed, learns, () if together else census
-    )
     source = replace(source, sites=len(schema.sites))
     notes += more + _checks(schema, source, is_censored=given.event is not None)
     controls, treated = source.counts.sum(axis=0).tolist()
