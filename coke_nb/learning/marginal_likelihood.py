@@ -6,12 +6,14 @@
 __all__ = ['PROGNOSTIC', 'EFFECT', 'PARTS', 'VARIANCES', 'Part', 'choice_cost', 'Component', 'best_gain', 'averaged']
 
 # %% ../../nbs/api/learning/05_marginal_likelihood.ipynb #0a08a81e
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..compute.arrays import Floats
+from ..compute.threads import compiled
 from ..kernels.base import FiniteKernel, Linear
 from ..kernels.gates import Gate, Gated
 from .settings import SETTINGS
@@ -72,9 +74,26 @@ def _diagonalised(S: Floats, q: Floats) -> tuple[Floats, Floats]:
     return np.maximum(s, 0), (q @ U) ** 2
 
 
+_LARGEST_PRODUCT = 1e100
+
+
+@compiled()
 def _gains(s: Floats, squares: Floats, variances: Floats) -> Floats:
-    spread = variances * s
-    return np.asarray((variances * squares / (1 + spread) - np.log1p(spread)).sum(axis=1) / 2)
+    """The gain at each of a column of variances. Logarithms are slow, so factors share one."""
+    gains = np.empty(len(variances))
+    for k in range(len(variances)):
+        variance = variances[k, 0]
+        total = 0.0
+        product = 1.0
+        for j in range(len(s)):
+            factor = 1 + variance * s[j]
+            total += variance * squares[j] / factor
+            product *= factor
+            if product > _LARGEST_PRODUCT:
+                total -= math.log(product)
+                product = 1.0
+        gains[k] = (total - math.log(product)) / 2
+    return gains
 
 
 def best_gain(S: Floats, q: Floats, grid: Floats = VARIANCES) -> tuple[float, float]:

@@ -64,6 +64,9 @@ class Model:
 INTERCEPTS = Model({Component(part, Constant(), 0.0): SETTINGS.constant_variance for part in PARTS})
 
 # %% ../../nbs/api/learning/08_workspace.ipynb #1efceff7
+_LEAST_THREADED_WORK = 2**22  # multiplications; fewer are done before another thread can wake
+
+
 def noise_variance(weight: Floats, precision: Floats, residual: Floats) -> float:
     """The noise variance at which a likelihood with sampling weights has the right spread."""
     return float(np.mean((weight / weight.mean()) ** 2 * precision * residual**2))
@@ -133,7 +136,9 @@ class Response:
             np.matmul(new, new.T, out=products[:, known:])
             return products
 
-        sums = sum_over(of_tile, even_tiles(len(root), 1024))
+        size = sum(map(len, blocks))
+        is_small = len(root) * size * (size - known) < _LEAST_THREADED_WORK
+        sums = of_tile(slice(None)) if is_small else sum_over(of_tile, even_tiles(len(root), 1024))
         if self.group is None or self.correlation == 0:
             return sums
         design = np.vstack(in_arm) * self.root_precision[rows]
