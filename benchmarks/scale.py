@@ -17,7 +17,7 @@ from benchmarks.problems import DESIGNS
 from benchmarks.trial_problems import TRIALS
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
-from coke_nb.ridge.nystrom import NystromSolver
+from coke_nb.learning import default
 
 
 def draw(design: str, n: int, seed: int = 0) -> Study:
@@ -59,12 +59,12 @@ def peers() -> pd.DataFrame:
 def measure(design: str, n: int) -> list[float]:
     """Time, MSE and peak memory of one fit, its features, and the time of its bare products."""
     fitted(COKE(progress=False), simulate(200))  # load the compiled code
-    with patch("coke_nb.ridge.path.NystromSolver", wraps=NystromSolver) as spy:
+    with patch.object(default, "fit_link", wraps=default.fit_link) as spy:
         found = [*ours(draw(design, n)), memory_mb()]
-    features = spy.call_args.args[2].size
+    features = spy.call_args.args[0].dictionary.size
     tile = np.ones((10_000, features))
-    passes = spy.call_count + 1  # one for each link, and one for the residuals
-    return [*found, features, passes * n / len(tile) * seconds(lambda: tile.T @ tile, 5)]
+    links = spy.call_count
+    return [*found, features, links * n / len(tile) * seconds(lambda: tile.T @ tile, 5)]
 
 
 def growth() -> pd.DataFrame:
