@@ -17,7 +17,7 @@ from benchmarks.problems import DESIGNS
 from benchmarks.trial_problems import TRIALS
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
-from coke_nb.learning import default
+from coke_nb.learning.stages import fit_link
 
 
 def draw(design: str, n: int, seed: int = 0) -> Study:
@@ -59,7 +59,7 @@ def peers() -> pd.DataFrame:
 def measure(design: str, n: int) -> list[float]:
     """Time, MSE and peak memory of one fit, its features, and the time of its bare products."""
     fitted(COKE(progress=False), simulate(200))  # load the compiled code
-    with patch.object(default, "fit_link", wraps=default.fit_link) as spy:
+    with patch("coke_nb.learning.default.fit_link", wraps=fit_link) as spy:
         found = [*ours(draw(design, n)), memory_mb()]
     features = spy.call_args.args[0].dictionary.size
     tile = np.ones((10_000, features))

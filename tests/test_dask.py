@@ -109,10 +109,10 @@ def test_two_links_share_a_pass_and_a_small_table_is_its_own_sample(rows, passes
     assert sorted(reads) == [0] * passes + [1] * passes
 
 
-def test_a_table_that_changes_between_reads_is_refused():
+def test_a_table_that_changes_between_reads_draws_a_warning():
     rng, table = np.random.default_rng(0), people(1000)[["y", "t", "age"]]
     spread = dd.from_map(lambda _: table[rng.random(1000) < 0.5], [0, 1], meta=table[:0])
-    with dask.config.set(scheduler="synchronous"), pytest.raises(ValueError, match="same rows"):
+    with dask.config.set(scheduler="synchronous"), pytest.warns(DataWarning, match="read again"):
         fit_table(spread, COKE(), ["age"])
 
 

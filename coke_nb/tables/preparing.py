@@ -9,6 +9,8 @@ __all__ = ['has_own_rows', 'StudyFacts', 'Prepared', 'prepare']
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..causal.populations import Source, TargetRows
 from ..causal.splitting import Dealer, sample_target, split_source
 from ..compute.rows import Partitions
@@ -90,8 +92,15 @@ def _repeats_note(repeats: int, n: int, pooled: bool) -> str:
     )
 
 # %% ../../nbs/api/tables/13_preparing.ipynb #80b9d8e7
-def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, Repeats]:
-    """The source and its repeats, which come from one pass over the rows unless there are any."""
+_CHANGED_NOTE = (
+    "The Dask table gave different rows when it was read again, so the steps of this fit saw "
+    "different data, and its intervals cannot be trusted. Seed any random step in the table, or "
+    "write it to Parquet first."
+)
+
+
+def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, Repeats, list[str]]:
+    """The source, its repeats and any warning. They take one pass, unless there are repeats."""
     n = study.n
     d = study.schema.x.width
     width = study.schema.encoder.width
@@ -99,10 +108,12 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
     rows = dealer.deal(study.rows)
     found = rows.map(lambda part: (dealer.census(part), sampled_keys(part, n))).collect()
     census, keys = zip(*found, strict=True)
+    recounted = np.array([part.counts.sum(axis=0) for part in census])
+    notes = [] if np.array_equal(recounted, study.by_partition) else [_CHANGED_NOTE]
     repeats = find_repeats(study.rows, n, keys)
     if learns and repeats.together:
-        return split_source(repeats.together, d, width, order, seed, learns), repeats
-    return dealer.source(rows, census, d), repeats
+        return split_source(repeats.together, d, width, order, seed, learns), repeats, notes
+    return dealer.source(rows, census, d), repeats, notes
 
 
 def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
@@ -126,8 +137,8 @@ def prepare(
             arguments[name] = column
     study = take_source(arguments, categories)
     schema = adopt_names(study.schema, target.X)
-    notes = list(study.notes)
-    source, repeats = _dealt(study, order, seed, learns)
+    source, repeats, changed = _dealt(study, order, seed, learns)
+    notes = study.notes + changed
     together = repeats.together if learns else None
     if any(repeats.in_arms) and given.design.clusters is None:
         notes.append(_repeats_note(sum(repeats.in_arms), study.n, together is not None))
