@@ -14,20 +14,22 @@ from benchmarks.common import ROOT, in_fresh_process, report
 
 FIT = """
 import warnings
+import numpy as np
 from benchmarks.common import fitted, memory_mb, seconds, target_mse
 from coke_nb import COKE
 from coke_nb.data import simulate
 warnings.simplefilter("ignore")
-model = {estimator}(progress=False)
-fitted(model, simulate(200))
-study = simulate(2000, n_source={rows})
-time = seconds(lambda: fitted(model, study).{call}, {repeats})
-print(time, target_mse(model, study), memory_mb())
+fitted({estimator}(progress=False), simulate(200))
+def measure(seed):
+    model = {estimator}(progress=False)
+    study = simulate(2000, n_source={rows}, random_state=seed)
+    return seconds(lambda: fitted(model, study).{call}), target_mse(model, study)
+print(*np.mean([measure(seed) for seed in range({draws})], axis=0), memory_mb())
 """
 CASES = {
-    "paper(), 5008 rows": ("COKE.paper", 5008, "effect(study.X_target)", 9),
-    "COKE(), 5008 rows": ("COKE", 5008, "effect(study.X_target)", 7),
-    "COKE(), a million rows": ("COKE", 10**6, "ate_interval()", 1),
+    "paper(), 5008 rows": ("COKE.paper", 5008, "effect(study.X_target)", 10),
+    "COKE(), 5008 rows": ("COKE", 5008, "effect(study.X_target)", 10),
+    "COKE(), a million rows": ("COKE", 10**6, "ate_interval()", 5),
 }
 MEASURES = ["seconds", "MSE", "peak memory (MB)"]
 
@@ -39,8 +41,8 @@ def unpack(commit: str, folder: Path) -> None:
         files.extractall(folder, filter="data")
 
 
-def local(tree: Path, estimator: str, rows: int, call: str, repeats: int) -> list[float]:
-    code = FIT.format(estimator=estimator, rows=rows, call=call, repeats=repeats)
+def local(tree: Path, estimator: str, rows: int, call: str, draws: int) -> list[float]:
+    code = FIT.format(estimator=estimator, rows=rows, call=call, draws=draws)
     return in_fresh_process(f"import sys; sys.path.insert(0, {str(tree)!r})\n{code}")
 
 
