@@ -1088,6 +1088,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'coke_nb/learning/influence.py'),
                                             'coke_nb.learning.influence.Kept': ( 'api/learning/influence.html#kept',
                                                                                  'coke_nb/learning/influence.py'),
+                                            'coke_nb.learning.influence.Kept.join': ( 'api/learning/influence.html#kept.join',
+                                                                                      'coke_nb/learning/influence.py'),
                                             'coke_nb.learning.influence._Gathered': ( 'api/learning/influence.html#_gathered',
                                                                                       'coke_nb/learning/influence.py'),
                                             'coke_nb.learning.influence._Gathered.__add__': ( 'api/learning/influence.html#_gathered.__add__',

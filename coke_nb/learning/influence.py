@@ -89,14 +89,20 @@ class Kept:
     rows: SourceRows
     chance: Floats
 
+    @classmethod
+    def join(cls, parts: Sequence["Kept"]) -> "Kept":
+        rows = SourceRows.join([part.rows for part in parts])
+        return cls(rows, np.concatenate([part.chance for part in parts]))
+
 
 @dataclass(frozen=True, eq=False)
 class _Gathered:
     sums: list[Floats]  # for each link
-    kept: list[Kept]
+    kept: Kept  # in one piece, as many small arrays would take Dask far more memory to send
 
     def __add__(self, other: "_Gathered") -> "_Gathered":
-        return _Gathered(list(map(np.add, self.sums, other.sums)), self.kept + other.kept)
+        sums = list(map(np.add, self.sums, other.sums))
+        return _Gathered(sums, Kept.join([self.kept, other.kept]))
 
 
 def _gather(
@@ -111,7 +117,7 @@ def _gather(
         chance = np.minimum(rates[arm] * influences[0], 1)
         is_kept = (rows.draw_rank + 1) * GOLDEN_RATIO % 1 < chance
         kept.append(Kept(rows[is_kept], chance[is_kept]))
-    return _Gathered([np.array(sums) for sums in zip(*by_cell, strict=True)], kept)
+    return _Gathered([np.array(sums) for sums in zip(*by_cell, strict=True)], Kept.join(kept))
 
 # %% ../../nbs/api/learning/25_influence.ipynb #ab558bbe
 def sum_and_keep(
@@ -130,6 +136,4 @@ def sum_and_keep(
     ]
     gather = partial(_gather, links, rates, len(source.counts))
     found = total(gather, source.rows, size=ROWS_PER_CELL * source.counts.size)
-    solvers = list(map(NystromSolver.of_unwhitened, found.sums, dictionaries))
-    rows = SourceRows.join([piece.rows for piece in found.kept])
-    return solvers, Kept(rows, np.concatenate([piece.chance for piece in found.kept]))
+    return list(map(NystromSolver.of_unwhitened, found.sums, dictionaries)), found.kept
