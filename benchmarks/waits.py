@@ -11,6 +11,7 @@ import pandas as pd
 from benchmarks.common import fitted, report, seconds
 from benchmarks.peers import fit_peer
 from benchmarks.problems import Design
+from benchmarks.speed import race
 from coke_nb import COKE
 from coke_nb.compute.threads import one_thread
 from coke_nb.data import Study, simulate
@@ -52,8 +53,9 @@ def waits() -> pd.DataFrame:
         for d in (150, 500)
     )
     million = np.random.default_rng(0).uniform(-3, 3, (1_000_000, 4))
-    effects = warm(lambda: model.effect(million), 3)
-    intervals = seconds(lambda: model.effect_interval(million), 3)
+    effects, intervals, _ = race(
+        lambda: model.effect(million), lambda: model.effect_interval(million), rounds=5
+    )
     rows = {
         "200 rows on one core, over the forest on 5008": (small, forest),
         "summary(), over the fit, on 5008 rows": (summary, fit),
