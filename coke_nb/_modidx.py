@@ -173,6 +173,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'coke_nb/compute/products.py'),
                                           'coke_nb.compute.products.folded': ( 'api/compute/products.html#folded',
                                                                                'coke_nb/compute/products.py'),
+                                          'coke_nb.compute.products.new_products': ( 'api/compute/products.html#new_products',
+                                                                                     'coke_nb/compute/products.py'),
                                           'coke_nb.compute.products.picked': ( 'api/compute/products.html#picked',
                                                                                'coke_nb/compute/products.py'),
                                           'coke_nb.compute.products.quadratic_form': ( 'api/compute/products.html#quadratic_form',

@@ -15,8 +15,8 @@ import numpy as np
 from ..causal.populations import SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.groups import group_totals
-from ..compute.products import picked
-from ..compute.threads import by_tiles, even_tiles, sum_over
+from ..compute.products import new_products, picked
+from ..compute.threads import by_tiles
 from ..inference.links import ARM_LOADINGS
 from ..kernels.base import Constant, FiniteKernel, Kernel, mixture
 from ..kernels.gates import Gated
@@ -64,9 +64,6 @@ class Model:
 INTERCEPTS = Model({Component(part, Constant(), 0.0): SETTINGS.constant_variance for part in PARTS})
 
 # %% ../../nbs/api/learning/08_workspace.ipynb #1efceff7
-_LEAST_THREADED_WORK = 2**22  # multiplications; fewer are done before another thread can wake
-
-
 def noise_variance(weight: Floats, precision: Floats, residual: Floats) -> float:
     """The noise variance at which a likelihood with sampling weights has the right spread."""
     return float(np.mean((weight / weight.mean()) ** 2 * precision * residual**2))
@@ -123,22 +120,8 @@ class Response:
 
     def products(self, blocks: Sequence[Floats], rows: slice, known: int) -> Floats:
         """Over one arm's `rows`, the products of each feature after the `known` ones with all."""
-
         in_arm = [block[:, rows] for block in blocks]
-        root = np.sqrt(self.precision[rows])
-
-        def of_tile(tile: slice) -> Floats:
-            design = np.concatenate([block[:, tile] for block in in_arm])
-            design *= root[tile]
-            new = design[known:]
-            products = np.empty((len(new), len(design)))
-            np.matmul(new, design[:known].T, out=products[:, :known])
-            np.matmul(new, new.T, out=products[:, known:])
-            return products
-
-        size = sum(map(len, blocks))
-        is_small = len(root) * size * (size - known) < _LEAST_THREADED_WORK
-        sums = of_tile(slice(None)) if is_small else sum_over(of_tile, even_tiles(len(root), 1024))
+        sums = new_products(in_arm, self.precision[rows], known)
         if self.group is None or self.correlation == 0:
             return sums
         design = np.vstack(in_arm) * self.root_precision[rows]
