@@ -1229,6 +1229,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'coke_nb/learning/proposals.py'),
                                             'coke_nb.learning.proposals.factor_directions': ( 'api/learning/proposals.html#factor_directions',
                                                                                               'coke_nb/learning/proposals.py'),
+                                            'coke_nb.learning.proposals.smoother': ( 'api/learning/proposals.html#smoother',
+                                                                                     'coke_nb/learning/proposals.py'),
                                             'coke_nb.learning.proposals.top': ( 'api/learning/proposals.html#top',
                                                                                 'coke_nb/learning/proposals.py')},
             'coke_nb.learning.rules': { 'coke_nb.learning.rules._as_boxes': ( 'api/learning/rules.html#_as_boxes',
