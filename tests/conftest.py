@@ -31,9 +31,7 @@ def trials(data_home):
 @pytest.fixture(scope="session")
 def reference():
     """The source, the target, and what the paper's authors' own code predicts from them."""
-    data = os.environ.get("COKE_NB_DATA")
-    path = os.environ.get("COKE_NB_REFERENCE") or (data and Path(data).parent / "reference")
-    folder = folder_or_skip(path, "expected.csv", "The reference predictions")
+    folder = ROOT / "tests" / "reference"
     return [pd.read_csv(folder / f"{name}.csv") for name in ("source", "target", "expected")]
 
 

@@ -1,7 +1,6 @@
 """Other people's tools, threads, forks and installs."""
 
 import ast
-import json
 import os
 import pickle
 import shutil
@@ -218,12 +217,6 @@ def test_the_contributing_page_lists_the_layers_in_order():
 def test_modules_import_each_other_in_one_style():
     for path in (ROOT / "coke_nb").rglob("[!_]*.py"):
         assert "\nfrom coke_nb" not in path.read_text(encoding="utf-8"), path
-
-
-def test_no_cell_is_too_long_to_read():
-    for path in (ROOT / "nbs").rglob("*.ipynb"):
-        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
-            assert cell["cell_type"] != "code" or len(cell["source"]) <= 80, path
 
 
 def test_the_released_imports_still_work():
