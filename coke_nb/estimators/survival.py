@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..causal.populations import Source, Target
 from ..causal.selection import check_objective
+from ..compute.arrays import as_decimal
 from .base import EffectModel
 from .coke import LearnedMixin, refused_when_learning, settled_for_learning
 from .progress import progress_bar
@@ -63,7 +64,7 @@ class _Method(EffectModel):
 
     def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
         options = Options(settled_for_learning(plan, source), self.objective, self.cross_fit)
-        aim = float(self.horizon), self.estimand
+        aim = as_decimal(float(self.horizon)), self.estimand
         with progress_bar(REPORTS, "Fitting SurvivalCOKE", self.progress) as bar:
             return fit_survival(source, target, *aim, schema.encoder.groups(), options, bar.update)
 

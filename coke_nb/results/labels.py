@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compute.arrays import Floats, Ints
+from ..compute.arrays import Floats, Ints, comparable
 from ..tables.columns import MOST_LEVELS, read
 from ..tables.encoder import UNSEEN, Column
 
@@ -38,14 +38,14 @@ def _cut_points(column: Column, x: Floats, weight: Floats, cuts: Cuts) -> Floats
         points = np.quantile(x, shares, weights=weight, method="inverted_cdf")
         spread = float(np.diff(np.quantile(x, [0.25, 0.75]))[0] or np.ptp(x)) or 1.0
         digits = 0 if column.kind == "date" else 1 - math.floor(math.log10(spread))
-        return np.unique(points.round(max(digits, 0) if spread < 1000 else digits))
+        return np.unique(comparable(points.round(max(digits, 0) if spread < 1000 else digits)))
     is_list = np.ndim(cuts) == 1 and np.size(cuts) > 0
     reading = read(pd.Series(cuts), f"cuts for {column.name!r}") if is_list else None
     if reading is None or reading.kind != column.kind or np.isnan(reading.values).any():
         raise ValueError(
             f"cuts for {column.name!r} must be a list of {column.kind}s; found {cuts!r}."
         )
-    return np.unique(reading.values)
+    return np.unique(comparable(reading.values))
 
 
 def _shown(column: Column, value: float) -> str:
@@ -55,11 +55,12 @@ def _shown(column: Column, value: float) -> str:
 
 
 def is_continuous(column: Column, x: Floats) -> bool:
-    return column.kind != "category" and len(np.unique(x[~np.isnan(x)])) > _MOST_VALUES
+    return column.kind != "category" and len(np.unique(comparable(x[~np.isnan(x)]))) > _MOST_VALUES
 
 
 def grouped(column: Column, x: Floats, weight: Floats, cuts: Cuts | None) -> tuple[Ints, list[str]]:
     """Number the groups that a column's codes `x` fall into, from 0, and name them."""
+    x = comparable(x)
     known = ~np.isnan(x)
     values = np.unique(x[known])
     if column.kind == "category":
@@ -80,5 +81,10 @@ def grouped(column: Column, x: Floats, weight: Floats, cuts: Cuts | None) -> tup
         ends = [_shown(column, point) for point in points]
         names = [f"≤ {ends[0]}", *(f"> {a} to {b}" for a, b in pairwise(ends)), f"> {ends[-1]}"]
         codes = np.searchsorted(points, x)
+        if (count := len(np.unique(codes[known]))) > MOST_LEVELS:
+            raise ValueError(
+                f"cuts for {column.name!r} must make at most {MOST_LEVELS} groups; found "
+                f"{len(points):,} points, which make {count:,}. Pass fewer points."
+            )
     present, codes = np.unique(np.where(known, codes, len(names)), return_inverse=True)
     return codes, [[*names, MISSING][k] for k in present]

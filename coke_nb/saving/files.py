@@ -8,15 +8,47 @@ __all__ = ['write_model', 'read_model']
 # %% ../../nbs/api/saving/06_files.ipynb #279e1c04
 import numbers
 import os
+import re
+import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..compute.arrays import Floats, as_decimals
 from ..results.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
 from .migration import migrate
+from ..tables.columns import fold, label
+from ..tables.encoder import Column
+
+# %% ../../nbs/api/saving/06_files.ipynb #7886a80f
+_FRACTION = re.compile(r"-?\d\.?\d*e-\d+|-?\d+\.\d+", re.ASCII)
+
+
+def _current_level(column: Column, level: str) -> str:
+    """The label that the values of a saved level are given today."""
+    labels = [fold(text) for text in column.spellings]
+    if level in labels:
+        return level
+    if _FRACTION.fullmatch(level):
+        return str(label(float(level)))
+    return next((text for text in labels if unicodedata.normalize("NFKC", text) == level), level)
+
+
+def _as_it_was_read(column: Column, codes: Floats) -> Column:
+    levels = tuple(_current_level(column, level) for level in column.levels)
+    is_altered = not np.array_equal(as_decimals(codes), codes, equal_nan=True)
+    return replace(column, levels=levels, widened=column.kind == "number" and is_altered)
+
+
+def _with_its_own_reading(fitted: Fitted) -> Fitted:
+    encoder = fitted.schema.encoder
+    columns = tuple(map(_as_it_was_read, encoder.columns, fitted.source.Z.T))
+    schema = replace(fitted.schema, encoder=replace(encoder, columns=columns))
+    return replace(fitted, schema=schema)
 
 # %% ../../nbs/api/saving/06_files.ipynb #4f70490c
 def _plain_settings(settings: Mapping[str, Any], fitted: Fitted) -> dict[str, Any]:
@@ -42,4 +74,5 @@ def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fitte
     """What `write_model` was given, in this release or an earlier one."""
     version, document = read_archive(path)
     with as_damage(path):
-        return from_document(migrate(version, document))
+        name, settings, fitted = from_document(migrate(version, document))
+        return name, settings, _with_its_own_reading(fitted)

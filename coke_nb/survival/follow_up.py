@@ -8,11 +8,12 @@ __all__ = ['MOST_TIMES', 'PERIODS', 'LEAST_UNCENSORED', 'SPENT_CURVE', 'LONGEST_
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #04188f84
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
 from ..causal.populations import ARMS, Source, SourceRows
-from ..compute.arrays import Floats
+from ..compute.arrays import Floats, comparable
 from ..compute.rows import total
 from ..inference.curves import FollowUp
 
@@ -25,18 +26,21 @@ LONGEST_REACH = 1.25  # The horizon may then be this many times the arm's last t
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #ff4afd3b
 def time_grid(sample: SourceRows, horizon: float) -> Floats:
-    events = sample.y[sample.observed & (sample.y <= horizon)]
+    y = comparable(sample.y)
+    events = y[sample.observed & (y <= comparable(horizon))]
     if len(np.unique(events)) > MOST_TIMES:
         shares = (np.arange(MOST_TIMES) + 0.5) / MOST_TIMES
         events = np.quantile(events, shares, method="inverted_cdf")
-    return np.unique(np.append(events, horizon))
+    return np.append(np.unique(events[events < comparable(horizon)]), horizon)
 
 
 def on_grid(times: Floats, rows: SourceRows) -> SourceRows:
     """The rows, with their times counted in grid times."""
-    observed = rows.observed & (rows.y <= times[-1])
-    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, rows.y) + 1
-    reached = np.searchsorted(times, rows.y, side="right")
+    y = comparable(rows.y)
+    times = comparable(times)
+    observed = rows.observed & (y <= times[-1])
+    nearest = np.searchsorted(comparable((times[1:] + times[:-1]) / 2), y) + 1
+    reached = np.searchsorted(times, y, side="right")
     return replace(
         rows, y=np.where(observed, nearest, reached).astype(np.float64), observed=observed
     )
@@ -67,7 +71,7 @@ def round_times(horizon: float) -> Floats:
     """Zero, and up to six round multiples that reach no further than the horizon."""
     steps = 10 ** np.floor(np.log10(horizon / 6)) * np.array([1, 2, 5, 10])
     step = steps[steps * 7 > horizon][0]
-    return np.asarray(step * np.arange(int(horizon / step + 1e-9) + 1))
+    return comparable(step * np.arange(int(horizon / step + 1e-9) + 1))
 
 
 def follow_up(source: Source, times: Floats) -> FollowUp:
@@ -82,7 +86,8 @@ def follow_up(source: Source, times: Floats) -> FollowUp:
             (rows, rows.weight),
             (as_censoring(size, rows), rows.weight),
         ]
-        at_marks = [(tile.y[tile.arm == arm, None] >= marks).sum(axis=0) for arm in ARMS]
+        y = comparable(tile.y)
+        at_marks = [(y[tile.arm == arm, None] >= marks).sum(axis=0) for arm in ARMS]
         return np.append([tally(size, *kind) for kind in kinds], at_marks)
 
     on_times, at_marks = np.split(total(tallies, source.rows, 2**16), [-len(ARMS) * len(marks)])
@@ -97,6 +102,12 @@ def _last_times(rows: SourceRows) -> Floats:
     return np.array([rows.y[rows.arm == arm].max(initial=0) for arm in ARMS])
 
 
+def _rounded_down(time: float) -> str:
+    """A time in six digits, and never above its value, so that it can be given as a horizon."""
+    shown = Context(prec=6, rounding=ROUND_FLOOR).create_decimal(str(comparable(time)))
+    return f"{shown.normalize():f}"
+
+
 def check_horizon(source: Source, found: FollowUp) -> None:
     """Refuse a horizon that the follow-up cannot support."""
     horizon = found.times[-1]
@@ -105,13 +116,14 @@ def check_horizon(source: Source, found: FollowUp) -> None:
         raise ValueError(
             f"There must be an event by the horizon, {horizon:g}; found none, in times that run "
             f"up to {last.max():g}. Check that event is 1 for an event, and that horizon is in "
-            "the unit of time."
+            "the unit of time. If event compares a column from read_sas with 0, round that column "
+            "first: an XPT file's zeros are read as 5.4e-79."
         )
     reach = np.where(found.survival[:, -1] < SPENT_CURVE, LONGEST_REACH * last, last)
-    if horizon > reach.min():
+    if comparable(horizon) > comparable(reach.min()):
         arm = int(reach.argmin())
         raise ValueError(
-            f"horizon must lie within each arm's follow-up; found {horizon:g}, but the "
-            f"{('control', 'treated')[arm]} arm's last time is {last[arm]:g}. Choose a horizon of "
-            f"at most {last.min():g}, in the unit of time."
+            f"horizon must lie within each arm's follow-up; found {horizon:.12g}, but the "
+            f"{('control', 'treated')[arm]} arm's last time is {_rounded_down(last[arm])}. "
+            f"Choose a horizon of at most {_rounded_down(last.min())}, in the unit of time."
         )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..causal.populations import TargetRows
-from ..compute.arrays import Floats
+from ..compute.arrays import Floats, as_decimal, comparable
 from ..inference.calibration import balancing_weights
 from .arguments import arm_label
 from .columns import fold
@@ -68,7 +68,7 @@ class Statistic:
         if self.kind in ("mean", "sd"):
             return x if self.kind == "mean" else (x - reference) ** 2
         compare = {"share": np.equal, "above": np.greater, "below": np.less}[self.kind]
-        return np.where(np.isnan(x), np.nan, compare(x, reference))
+        return np.where(np.isnan(x), np.nan, compare(comparable(x), comparable(reference)))
 
     def deviations(self, codes: Floats) -> Floats:
         """A column whose mean is zero in the target. A row with no value has no say."""
@@ -98,7 +98,7 @@ def _number(value: Any, what: str, low: float = -math.inf, high: float = math.in
         limits = f" from {low:g}" if high == math.inf else f" from {low:g} to {high:g}"
         rule = "a number" + (limits if low > -math.inf else "")
         raise ValueError(f"In TargetSummary, {what} must be {rule}; found {value!r}.")
-    return float(value)
+    return as_decimal(float(value))
 
 
 def _position(encoder: Encoder, name: str) -> int:
@@ -115,9 +115,10 @@ def _position(encoder: Encoder, name: str) -> int:
 def _shares(encoder: Encoder, name: str, given: Any, codes: Floats) -> list[Statistic]:
     j = _position(encoder, name)
     column = encoder.columns[j]
-    present = np.unique(codes[:, j][codes[:, j] >= 0] if column.levels else codes[:, j])
+    x = comparable(codes[:, j])
+    present = np.unique(x[x >= 0] if column.levels else x)
     present = present[~np.isnan(present)]
-    known = {arm_label(column.levels[int(x)] if column.levels else x): x for x in present.tolist()}
+    known = {arm_label(column.levels[int(v)] if column.levels else v): v for v in present.tolist()}
     by_level = _entries(given) if hasattr(given, "items") else {1: given}
     found = []
     for level, share in by_level.items():

@@ -39,6 +39,7 @@ class Column:
     has_missing: bool = False
     formats: tuple[str, ...] = ()  # that fit its text, if it holds numbers or dates as text
     spellings: tuple[str, ...] = ()  # of its levels, as they were typed
+    widened: bool = False  # whether an earlier release fitted it to single-precision numbers
 
     def spelled(self, level: str) -> str:
         """A level as the user typed it, if that is known."""
@@ -60,6 +61,8 @@ class Column:
                     f"{where} must hold {self.kind}s, as in the source; found {found}."
                 )
             codes = reading.values
+            if self.widened and column.dtype.kind == "f":
+                codes = column.to_numpy(dtype=np.float64, na_value=np.nan)
             if reading.from_text:
                 findings[self.name, FROM_TEXT] += 1
         findings[self.name, None] += int(np.isnan(codes).sum())
