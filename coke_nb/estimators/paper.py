@@ -16,7 +16,7 @@ import pandas as pd
 from .core import Estimator
 from ..reports.indirect import IndirectComparison
 from ..results.balance import balance_table
-from ..results.indirect import anchored
+from ..results.indirect import UNSTATED, anchored
 from ..results.labels import Cuts
 from ..results.subgroups import subgroup_table
 from ..saving.archive import replacing
@@ -137,7 +137,7 @@ def indirect(
     *,
     estimate: float,
     interval: Sequence[float],
-    contrast: str = "difference",
+    contrast: str = UNSTATED,
     level: float = 0.95,
     alpha: float = 0.05,
 ) -> IndirectComparison:
@@ -151,7 +151,8 @@ def indirect(
         The published effect of their treatment against the control. It must be marginal: an
         adjusted odds ratio or hazard ratio is a different quantity.
     contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
-        Its scale. For censored times, the model's horizon should match their follow-up.
+        Its scale. Leaving it out means a difference, with a warning if the outcome has ratios too.
+        For censored times, the model's horizon should match their follow-up.
     level : float
         The published interval's confidence.
     alpha : float

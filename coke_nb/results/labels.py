@@ -67,7 +67,8 @@ def grouped(column: Column, x: Floats, weight: Floats, cuts: Cuts | None) -> tup
         if cuts is not None:
             raise ValueError(f"cuts apply to numbers and dates; {column.name!r} is a category.")
         names = [
-            "(unseen)" if v == UNSEEN else column.spelled(column.levels[int(v)]) for v in values
+            column.unseen_name if v == UNSEEN else column.spelled(column.levels[int(v)])
+            for v in values
         ]
         codes = np.searchsorted(values, x)
     elif not len(values) or (cuts is None and not is_continuous(column, x)):

@@ -26,9 +26,9 @@ from .cautions import unsupported
 from .events import margins_for_few_events
 from .fitted import Fitted, require_uncertainty
 from ..ridge.functions import Functions
-from ..tables.arguments import arm_label
+from ..tables.arguments import arm_label, as_typed
 from ..tables.baseline import TargetSummary
-from ..tables.encoder import Findings, describe, needed_columns, with_formats_of
+from ..tables.encoder import Encoder, Findings, describe, needed_columns, with_formats_of
 from ..tables.frames import as_table, has_unstable_order, is_dask
 from ..tables.intake import Schema
 
@@ -44,15 +44,18 @@ TREATED = _Default(1)
 def contrast(schema: Schema, T0: Any, T1: Any) -> Floats:
     """+1 from control to treated, -1 the other way, and 0 for no change."""
     given = [T for T in (T0, T1) if not isinstance(T, _Default)]
-    found = {arm_label(value) for T in given for value in pd.unique(np.ravel(T))}
+    values = [value for T in given for value in pd.unique(np.ravel(T))]
+    found = set(map(arm_label, values))
     if left_out := sorted(map(str, found & set(schema.other_labels))):
         raise ValueError(
-            f"T0 and T1 must be among the arms that were fitted, {schema.arms}; found {left_out}, "
-            "which the fit left out. Pass their own labels, or fit again with other categories."
+            f"T0 and T1 must be among the arms that were fitted, {schema.arm_names}; found "
+            f"{list(as_typed(left_out, values))}, which the fit left out. Pass their own labels, "
+            "or fit again with other categories."
         )
     arms = schema.arms if found <= set(schema.arms) else ("0", "1")
     if not found <= set(arms):
-        raise ValueError(f"T0 and T1 must be among {schema.arms}, or 0 and 1; found {found}.")
+        shown = set(as_typed(map(str, found), values))
+        raise ValueError(f"T0 and T1 must be among {schema.arm_names}, or 0 and 1; found {shown}.")
 
     def arm(T: Any) -> Floats:
         if isinstance(T, _Default):
@@ -62,7 +65,9 @@ def contrast(schema: Schema, T0: Any, T1: Any) -> Floats:
 
     sign = arm(T1) - arm(T0)
     if len(given) == sign.size == 1 and not sign and schema.arms != ("0", "1"):
-        raise ValueError(f"T0 and T1 both mean the same one of {schema.arms}. Pass both labels.")
+        raise ValueError(
+            f"T0 and T1 both mean the same one of {schema.arm_names}. Pass both labels."
+        )
     return sign
 
 
@@ -108,6 +113,7 @@ class Request:
     columns: tuple[str, ...]
     sign: Floats
     z: float | None = None
+    encoder: Encoder | None = None  # with one reading settled for all of a table's partitions
 
     def at(self, fitted: Fitted, codes: Floats, sign: Floats) -> Floats:
         if self.columns == ("control", "treated"):
@@ -118,14 +124,18 @@ class Request:
         return values
 
 
+def _settled(fitted: Fitted, X: Any) -> Encoder:
+    encoder, notes = with_formats_of(fitted.schema.x, X, "X")
+    warn(notes, DataWarning)
+    return encoder
+
+
 def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
     table = as_table(X, "X")
-    encoder = fitted.schema.x
+    encoder = request.encoder or _settled(fitted, table)
     findings = Findings()
     n = len(table)
     slices = tiles(n, min(2**16, 2**21 // encoder.width))
-    if len(slices) > 1:
-        encoder = with_formats_of(encoder, table, "X")
     if len(request.sign) not in (1, n):
         raise ValueError(f"T0 and T1 must be single or have {n} values; found {len(request.sign)}.")
     out = np.empty((n, len(request.columns)))
@@ -154,6 +164,7 @@ def _in_partitions(
 ) -> Any:
     if not hasattr(X, "map_partitions"):
         raise TypeError("A Dask X must be a DataFrame. Convert it with dask.dataframe.from_array.")
+    request = replace(request, encoder=_settled(fitted, X))
     estimate = replace(fitted.estimate, sample_fit=None, balancer=None, sites=None, curves=None)
     if estimate.uncertainty is not None:  # the workers need nothing that serves only averages
         nothing = Parts(None, Functions.of([], 0))

@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['Tables', 'MOST_ARMS', 'SiteLabel', 'MOST_SITES', 'only_rows', 'without_empty_rows', 'only_column', 'arm_label',
-           'chosen_arms', 'check_arms', 'has_label', 'read_weights', 'read_clusters', 'site_labels', 'ordered_sites',
-           'read_sites', 'outcome_argument', 'read_events']
+           'chosen_arms', 'as_typed', 'check_arms', 'has_label', 'read_weights', 'with_weights_read', 'read_clusters',
+           'site_labels', 'ordered_sites', 'read_sites', 'outcome_argument', 'read_events', 'reversed_event_notes']
 
 # %% ../../nbs/api/tables/06_arguments.ipynb #9bca30a4
 import numbers
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,17 @@ import pandas as pd
 
 from ..causal.populations import NO_CLUSTER
 from ..compute.arrays import Bools, Floats, Ints
-from .columns import as_levels, label, read
+from ..compute.rows import Partitions
+from .columns import (
+    as_levels,
+    as_text,
+    fitting_formats,
+    fold,
+    label,
+    read,
+    settled_formats,
+)
+from .frames import as_table, partitioned
 
 # %% ../../nbs/api/tables/06_arguments.ipynb #4c76205d
 Tables = dict[str, pd.DataFrame]
@@ -66,10 +77,20 @@ def chosen_arms(categories: Any) -> list[str] | None:
     return [str(arm_label(value)) for value in np.asarray(categories, dtype=object).ravel()]
 
 
-def check_arms(found: Sequence[str], categories: Any) -> tuple[str, str]:
+def as_typed(labels: Iterable[str], spellings: Iterable[Any]) -> tuple[str, ...]:
+    """Treatments' labels, each as it is written among `spellings` if it is there as text."""
+    texts = sorted(as_text(text).strip() for text in spellings if isinstance(text, str | bytes))
+    typed = {fold(text): text for text in texts}
+    return tuple(typed.get(name, name) for name in labels)
+
+
+def check_arms(
+    found: Sequence[str], categories: Any, spellings: Iterable[str] = ()
+) -> tuple[str, str]:
     """The control's and the treated arm's labels, given all those `found` in T."""
     found = sorted(found)
-    listed = f"{found[:8]}" + (f" and {len(found) - 8} more" if len(found) > 8 else "")
+    shown = list(as_typed(found, spellings))
+    listed = f"{shown[:8]}" + (f" and {len(found) - 8} more" if len(found) > 8 else "")
     if len(found) < 2 or len(found) > MOST_ARMS:
         raise ValueError(
             f"T must be binary, or have up to {MOST_ARMS} arms, with both a treated and a control "
@@ -80,7 +101,7 @@ def check_arms(found: Sequence[str], categories: Any) -> tuple[str, str]:
         raise ValueError(
             f"T must be binary, or else say which two arms to compare; found {len(found)} values: "
             f"{listed}. Pass categories=(control, treated) to the estimator, as in "
-            f"COKE(categories=({found[0]!r}, {found[1]!r}))."
+            f"COKE(categories=({shown[0]!r}, {shown[1]!r}))."
         )
     if labels is None and found != ["0", "1"]:
         raise ValueError(
@@ -119,9 +140,32 @@ def read_weights(tables: Tables, argument: str) -> Floats | None:
     return weight.copy()
 
 
+def _fitting(argument: str, tables: Tables) -> frozenset[str] | None:
+    return fitting_formats(only_column(tables, argument), argument)
+
+
+def _as_numbers(argument: str, formats: Collection[str], tables: Tables) -> Tables:
+    reading = read(only_column(tables, argument), argument, formats)
+    if reading.kind != "number":
+        return tables
+    return tables | {argument: pd.DataFrame(reading.values, tables[argument].index)}
+
+
+def with_weights_read(given: Mapping[str, Any]) -> Partitions[Tables]:
+    """The arguments as aligned tables, with one reading of any weights that Dask holds as text."""
+    parts = partitioned(given)
+    for argument in ("sample_weight", "target_weight"):
+        if parts.lazy and given.get(argument) is not None:
+            types = as_table(given[argument]._meta, argument).dtypes
+            if any(dtype.kind in "OUS" for dtype in types):
+                formats = settled_formats(parts.map(partial(_fitting, argument)).collect())
+                parts = parts.map(partial(_as_numbers, argument, formats))
+    return parts
+
+
 def _cluster_name(value: Any) -> str:
     """Case matters in an identifier, and "NA" may be one. Blank text is missing."""
-    return value.strip() if isinstance(value, str) else label(value) or ""
+    return as_text(value).strip() if isinstance(value, str | bytes) else label(value) or ""
 
 
 def read_clusters(tables: Tables, argument: str) -> Ints:
@@ -193,3 +237,22 @@ def read_events(tables: Tables) -> Bools:
             "whose status is unknown. Competing events are not modelled."
         )
     return np.array([text == "1" for text in labels])[reading.codes]
+
+
+_MARKS_CENSORING = re.compile(
+    r"(.*[ _.])?(?<!not.)(?<!non.)(cnsr|(is)?censor(ed|ing)?)([ _.\d].*|fl)?"
+)
+
+
+def reversed_event_notes(tables: Tables) -> list[str]:
+    """A warning if the events are numbers in a column that is named for censoring."""
+    if "event" not in tables:
+        return []
+    column = only_column(tables, "event")
+    if column.dtype.kind == "b" or not _MARKS_CENSORING.fullmatch(fold(str(column.name))):
+        return []
+    return [
+        f"event is a column named {column.name!r}, and 1 is taken to mean an event. If 1 marks "
+        f"censoring, as in ADaM's CNSR, pass event={column.name}.round() == 0. If it does mark an "
+        f"event, pass event={column.name} == 1 to silence this."
+    ]

@@ -4,23 +4,25 @@
 
 # %% auto #0
 __all__ = ['UNSEEN', 'Findings', 'FROM_TEXT', 'Column', 'text_note', 'learn_column', 'Encoder', 'needed_columns',
-           'with_formats_of', 'describe']
+           'with_formats_of', 'remembering', 'describe']
 
 # %% ../../nbs/api/tables/05_encoder.ipynb #a8a44735
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..compute.arrays import Floats, Ints
-from ..compute.rows import SomeRows
-from .columns import as_levels, fold, read
-from .frames import is_dask, is_named
-from .profiles import Profile, check_levels, disguise, profile_of, similar_labels
+from ..compute.rows import Partitions, SomeRows
+from .columns import as_levels, fitting_formats, fold, read, settled_formats
+from .frames import as_table, is_dask, is_named, partitioned
+from .profiles import Profile, check_levels, disguise, similar_labels
+from .text import DECIMAL_POINT, are_rivals
 
 # %% ../../nbs/api/tables/05_encoder.ipynb #ca31cf9c
 UNSEEN = -1.0
@@ -43,7 +45,19 @@ class Column:
 
     def spelled(self, level: str) -> str:
         """A level as the user typed it, if that is known."""
-        return next((text for text in self.spellings if fold(text) == level), level)
+        return self._typed.get(level, level)
+
+    @cached_property
+    def _typed(self) -> dict[str, str]:
+        return {fold(text): text for text in reversed(self.spellings)}
+
+    @property
+    def unseen_name(self) -> str:
+        """What the levels that the source never had are called. No real level has this name."""
+        name = "(unseen)"
+        while name in self.levels:
+            name = f"({name})"
+        return name
 
     def codes(self, column: pd.Series, argument: str, findings: Findings) -> Floats:
         where = f"{argument} column {self.name!r}"
@@ -74,13 +88,16 @@ class Column:
         found = [np.nan if text is None else known.get(text, UNSEEN) for text in reading.labels]
         if len(found) > 5000 - 1 or (column.dtype.kind in "iuf" and _no_level(found, self.levels)):
             raise ValueError(
-                f"{where} must hold the source's labels, such as {list(self.levels[:3])}; found "
-                f"{list(reading.labels[:3])}. Levels are matched by label, not by code."
+                f"{where} must hold the source's labels, such as "
+                f"{list(map(self.spelled, self.levels[:3]))}; found {list(reading.labels[:3])}. "
+                "Levels are matched by label, not by code."
             )
         counts = np.bincount(reading.codes + 1, minlength=len(found) + 1)[1:].tolist()
-        for text, code, count in zip(reading.labels, found, counts, strict=True):
+        typed: dict[str | None, str | None] = {}
+        for k, (text, code) in enumerate(zip(reading.labels, found, strict=True)):
             if code == UNSEEN:
-                findings[self.name, text] += count
+                shown = reading.spellings[k].strip() if reading.spellings else text
+                findings[self.name, typed.setdefault(text, shown)] += counts[k]
         return np.append(found, np.nan)[reading.codes]
 
     def expand(self, codes: Floats) -> list[Floats]:
@@ -97,7 +114,7 @@ class Column:
         return range(1, 2) if len(self.levels) == 2 else range(len(self.levels))
 
     def expanded_names(self) -> list[str]:
-        names = [f"{self.name} = {self.levels[k]}" for k in self._shown()]
+        names = [f"{self.name} = {self.spelled(self.levels[k])}" for k in self._shown()]
         names = names or [self.name] * len(self.means)
         return [*names, f"{self.name} is missing"] if self.has_missing else names
 
@@ -240,9 +257,8 @@ class Encoder:
                 table[column.name] = np.round(x * 86_400_000).astype("datetime64[ms]")
             elif column.kind == "category":
                 places = np.where(x == UNSEEN, len(column.levels), np.nan_to_num(x, nan=-1))
-                labels = pd.Index(column.levels)
-                if (x == UNSEEN).any():
-                    labels = pd.Index([*column.levels, "(unseen)"])
+                names = list(map(column.spelled, column.levels))
+                labels = pd.Index([*names, column.unseen_name] if (x == UNSEEN).any() else names)
                 table[column.name] = pd.Categorical.from_codes(places.astype(int).tolist(), labels)
         return table
 
@@ -256,16 +272,60 @@ def needed_columns(encoder: Encoder, X: Any) -> Any:
     is_plain = X.columns.is_unique and len(encoder.names) <= len(kept) < len(X.columns)
     return X[kept] if is_plain else X
 
+# %% ../../nbs/api/tables/05_encoder.ipynb #e5cdd7dd
+def _rival_note(where: str, column: Column, formats: Sequence[str]) -> str:
+    return (
+        f"{where} is written like {formats[0]}, but the fitted tables were written like "
+        f"{column.formats[0]}. It is read its own way here, but rows of it that fit both would be "
+        f"read their way if they were passed alone. Convert it to {column.kind}s."
+    )
 
-def with_formats_of(encoder: Encoder, table: pd.DataFrame, argument: str) -> Encoder:
-    """The encoder, with the formats of the table's numbers and dates that are held as text."""
-    columns = []
-    for column, values in zip(encoder.columns, encoder.match(table, argument), strict=True):
-        formats = None
-        if column.kind in ("number", "date") and values.dtype.kind in "OU":
-            formats = profile_of(values, f"{argument} column {column.name!r}").settled().formats
-        columns.append(replace(column, formats=tuple(formats or column.formats)))
-    return replace(encoder, columns=tuple(columns))
+
+def _with_marks(column: Column, formats: Sequence[str]) -> tuple[str, ...]:
+    """The formats, with plain numbers counted as having a decimal point."""
+    return tuple(formats) or ((DECIMAL_POINT,) if column.kind == "number" else ())
+
+
+def with_formats_of(encoder: Encoder, X: Any, argument: str) -> tuple[Encoder, list[str]]:
+    """The encoder that reads every piece of the table `X` in the same way, and any warnings."""
+    if is_dask(X) and not hasattr(X, "index"):
+        return encoder, []  # A Dask array is refused when it is read.
+    table = as_table(X._meta if is_dask(X) else X, argument)
+    as_text = [
+        j
+        for j, values in enumerate(encoder.match(table, argument))
+        if encoder.columns[j].kind in ("number", "date") and values.dtype.kind in "OUS"
+    ]
+    if not as_text:
+        return encoder, []
+    places = {j: f"{argument} column {encoder.names[j]!r}" for j in as_text}
+
+    def of_piece(tables: dict[str, pd.DataFrame]) -> dict[int, frozenset[str] | None]:
+        values = encoder.match(tables[argument], argument)
+        return {j: fitting_formats(values[j], where) for j, where in places.items()}
+
+    pieces = Partitions([{argument: table}])
+    if is_dask(X):
+        pieces = partitioned({argument: needed_columns(encoder, X)})
+    found = pieces.map(of_piece).collect()
+    columns = list(encoder.columns)
+    notes = []
+    for j, where in places.items():
+        column = columns[j]
+        formats = settled_formats([piece[j] for piece in found], column.formats)
+        own = _with_marks(column, formats)
+        if set(own).isdisjoint(column.formats) and are_rivals(own, column.formats):
+            notes.append(_rival_note(where, column, own))
+        columns[j] = replace(column, formats=formats)
+    return replace(encoder, columns=tuple(columns)), notes
+
+
+def remembering(column: Column, formats: Sequence[str]) -> Column:
+    """A source's column that also knows the `formats` which were settled for the target."""
+    if set(formats) <= set(column.formats) and (formats or not column.formats):
+        return column
+    both = _with_marks(column, column.formats) + _with_marks(column, formats)
+    return replace(column, formats=tuple(dict.fromkeys(both)))
 
 # %% ../../nbs/api/tables/05_encoder.ipynb #e5d0e715
 def describe(findings: Findings, argument: str) -> list[str]:

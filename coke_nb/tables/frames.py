@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -186,8 +186,12 @@ _SHUFFLES = re.compile("Merge|Join|Shuffle|SetIndex|SortValues|DropDuplicates|Gr
 
 def has_unstable_order(data: Any) -> bool:
     """Whether a Dask table's rows may come in another order when it is computed again."""
-    steps = data.expr.walk() if hasattr(data, "expr") else ()
-    return any(_SHUFFLES.search(type(step).__name__) for step in steps)
+    if not hasattr(data, "expr"):
+        return False
+    if any(_SHUFFLES.search(type(step).__name__) for step in data.expr.walk()):
+        return True
+    plan = data.expr.lower_completely()  # Other steps shuffle only when they must, as this shows.
+    return any("Shuffle" in type(step).__name__ for step in plan.walk())
 
 
 def _in_fixed_order(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -203,7 +207,7 @@ def _can_share_a_read(collections: Sequence[Any]) -> bool:
     except ImportError:  # Dask does not promise to keep it; without it, every column is read
         return False
     steps = [type(step).__name__ for data in collections for step in data.expr.walk()]
-    if any(_SHUFFLES.search(step) or "Repartition" in step for step in steps):
+    if any("Repartition" in step for step in steps) or any(map(has_unstable_order, collections)):
         return False
     return bool(are_co_aligned(*(data.expr for data in collections)))
 

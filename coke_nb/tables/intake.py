@@ -22,6 +22,7 @@ from .arguments import (
     SiteLabel,
     Tables,
     arm_label,
+    as_typed,
     check_arms,
     chosen_arms,
     has_label,
@@ -33,12 +34,13 @@ from .arguments import (
     read_events,
     read_sites,
     read_weights,
+    reversed_event_notes,
     site_labels,
+    with_weights_read,
     without_empty_rows,
 )
 from .columns import read
 from .encoder import Encoder, Findings, describe, learn_column, text_note
-from .frames import partitioned
 from .profiles import Profile, disguise, profile_of
 
 # %% ../../nbs/api/tables/08_intake.ipynb #829d7486
@@ -59,13 +61,15 @@ class _Survey:
     filled_rows: int
     sites: dict[str, SiteLabel]
     treatments: tuple[Counter[str], ...]  # each partition's rows that have weight, by label
+    outcome_name: str  # empty if its column has none
+    notes: tuple[str, ...]
 
     def __add__(self, other: "_Survey") -> "_Survey":
         profiles = {key: profile + other.profiles[key] for key, profile in self.profiles.items()}
         rows = self.rows + other.rows, self.filled_rows + other.filled_rows
-        return _Survey(
-            profiles, *rows, self.sites | other.sites, self.treatments + other.treatments
-        )
+        sites = self.sites | other.sites
+        treatments = self.treatments + other.treatments
+        return _Survey(profiles, *rows, sites, treatments, self.outcome_name, self.notes)
 
     @classmethod
     def of(cls, tables: Tables, everyone: Tables, given: Tables) -> "_Survey":
@@ -96,6 +100,8 @@ class _Survey:
             len(treatment),
             site_labels(tables),
             (profiles["T", 0].levels,),
+            outcome.name if isinstance(outcome.name, str) else "",
+            tuple(reversed_event_notes(tables)),
         )
 
 # %% ../../nbs/api/tables/08_intake.ipynb #7f604c59
@@ -143,6 +149,13 @@ class Schema:
     outcome_range: tuple[float, float]
     other_labels: tuple[str, ...] = ()  # of T, apart from the two arms that are compared
     sites: tuple[SiteLabel, ...] = ()
+    arm_spellings: tuple[str, ...] = ()  # as they were typed
+    outcome_name: str = ""  # empty if its column had none
+
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        """The arms' labels to show. Those in `arms` are for matching, and have lost their case."""
+        return as_typed(self.arms, self.arm_spellings)
 
     @property
     def x(self) -> Encoder:
@@ -212,9 +225,9 @@ def _arms(
         if label in unweighted - found:
             raise ValueError(
                 f"sample_weight must be positive for some rows of each arm; found only zeros in "
-                f"the {name} arm (T = {label}). Check the weights."
+                f"the {name} arm (T = {as_typed([label], weightless.spellings)[0]}). Check the weights."
             )
-    arms = check_arms(list(found), categories)
+    arms = check_arms(list(found), categories, treatment.spellings)
     return arms, (found | unweighted) - set(arms)
 
 # %% ../../nbs/api/tables/08_intake.ipynb #c245c49b
@@ -239,7 +252,9 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     encoder = Encoder(tuple(columns), named=all(isinstance(key, str) for key in of_x))
     limits = float(outcome.low), float(outcome.high)
     sites = ordered_sites(survey.sites)
-    return Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)), sites)
+    schema = Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)), sites)
+    spellings = as_typed(arms, treatment.spellings)
+    return replace(schema, arm_spellings=spellings, outcome_name=survey.outcome_name)
 
 
 def _in_arms(levels: Counter[str], arms: tuple[str, str]) -> list[int]:
@@ -251,13 +266,13 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
     outcome_name = outcome_argument(given)
     if absent := [name for name in (outcome_name, "T", "X") if given[name] is None]:
         raise ValueError(f"fit needs {outcome_name}, T and X; found None for {absent}.")
-    tables = partitioned(given)
+    tables = with_weights_read(given)
     filled = tables.map(without_empty_rows)
     compared = filled.map(lambda part: only_rows(part, _has_weight(part)))
     if (labels := chosen_arms(categories)) is not None:
         compared = compared.map(lambda part: only_rows(part, has_label(part, [*labels, None])))
     survey = compared.map(_Survey.of, filled.parts, tables.parts).sum()
-    notes: list[str] = []
+    notes = list(survey.notes)
     schema = _learn_schema(survey, outcome_name, categories, notes)
     for encoder in (schema.x, schema.encoder):
         _check_width(encoder.width)
@@ -269,8 +284,8 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
     )
     if left_out.other_arms:
         notes.append(
-            f"T has other arms than {schema.arms}. Their {left_out.other_arms:,} rows are left out "
-            "of the comparison."
+            f"T has other arms than {schema.arm_names}. Their {left_out.other_arms:,} rows are "
+            "left out of the comparison."
         )
     rows = compared.map(partial(schema.source_rows, tuple(outcome.formats or ())))
     by_partition = np.array([_in_arms(levels, schema.arms) for levels in survey.treatments])

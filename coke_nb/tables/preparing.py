@@ -20,12 +20,19 @@ from .checks import (
     check_outcome,
     check_sites,
     check_times,
+    pair_notes,
     wild_in_source,
 )
 from .given import SourceInput, TargetInput
 from .intake import Intake, LeftOut, Schema, take_source
 from .repeats import Repeats, find_repeats, sampled_keys
-from .targets import Population, adopt_names, source_as_target, take_target
+from .targets import (
+    Population,
+    adopt_formats,
+    adopt_names,
+    source_as_target,
+    take_target,
+)
 
 # %% ../../nbs/api/tables/13_preparing.ipynb #6546cfed
 _MATCHED_ROWS = 100_000
@@ -122,6 +129,7 @@ def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
         notes = check_times(schema, sample)
     else:
         notes = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(schema, sample)
+        notes += pair_notes(schema, sample, "Y")
     return notes + wild_in_source(schema, source.values_seen()) + check_sites(schema, sample)
 
 
@@ -137,6 +145,8 @@ def prepare(
             arguments[name] = column
     study = take_source(arguments, categories)
     schema = adopt_names(study.schema, target.X)
+    if has_own_rows(target):
+        schema = adopt_formats(schema, target)
     source, repeats, changed = _dealt(study, order, seed, learns)
     notes = study.notes + changed
     together = repeats.together if learns else None

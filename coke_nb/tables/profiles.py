@@ -134,6 +134,9 @@ _NUMBER_LIKE = re.compile(
 # A few values like "3 years" are labels; many are numbers.
 _MEASUREMENT = re.compile(r"([<>~≈≤≥]? ?-?\d[\d.,]*|\D{1,4}\d+[.,][\d.,]+)\D{0,15}")
 
+# A bound or a range, such as ">0", "3+", "1-2" or "5 or more", or a word such as "none".
+_CLASS = re.compile(r"([<>≤≥]=? ?[\d.]+|[\d.]+ ?(\+|(-|–|to) ?[\d.]+|(or|and) \w+)|[a-z ]{2,})")
+
 
 def disguise(levels: Counter[str]) -> str | None:
     """What text that should not be a category seems to hold, and what to do about it."""
@@ -155,6 +158,13 @@ def disguise(levels: Counter[str]) -> str | None:
     return None
 
 # %% ../../nbs/api/tables/04_profiles.ipynb #35311b8c
+def _are_classes(profile: Profile) -> bool:
+    """Whether a categorical has a few classes, such as "0" and ">0", and not misread numbers."""
+    others = [text for text in profile.levels if kind_of([text]) == "category"]
+    is_few = len(profile.levels) <= _FEW_CODES
+    return is_few and (bool(profile.order) or all(map(_CLASS.fullmatch, others)))
+
+
 def check_levels(profile: Profile, where: str) -> str | None:
     """Refuse text that should not become a category. Return a warning if it is only doubtful."""
     levels = profile.levels
@@ -182,7 +192,7 @@ def check_levels(profile: Profile, where: str) -> str | None:
             f"with a value label. It is used as labels, without their order. {convert}, or "
             "rename its categories to text if they are labels."
         )
-    if hidden and kind_of(list(levels)) == "category":
+    if hidden and kind_of(list(levels)) == "category" and not _are_classes(profile):
         return f"{where} is typed as categorical and is used that way, but it has {hidden}."
     return None
 
