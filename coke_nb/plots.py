@@ -7,7 +7,6 @@ __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'pr
            'subgroups', 'sites', 'curves']
 
 # %% ../nbs/api/plots.ipynb #296a52c8
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -30,9 +29,10 @@ from .reports.figures import (
     label_axes,
     name_rows,
 )
+from .reports.layout import printable
 from .reports.overlap import Overlap
 from .reports.sensitivity import Sensitivity
-from .results.alerts import OverlapWarning
+from .results.alerts import OverlapWarning, held_back
 from .tables.checks import wild_values
 from .tables.columns import read
 
@@ -122,13 +122,13 @@ def effect(
     rows = pd.DataFrame(
         {c: grid if c == covariate else _typical(v, weight) for c, v in target.items()}
     )
-    with warnings.catch_warnings(action="ignore", category=OverlapWarning):  # it is drawn
+    with held_back(OverlapWarning):  # it is drawn
         values = model.effect(rows)
     x = np.arange(len(grid)) if discrete else grid.to_numpy()
     ax = _axes(ax, covariate, "effect, other covariates fixed")
     ax.plot(x, values, "o" if discrete else "-", color="C0", label="effect")
-    if isinstance(model, COKE | SurvivalCOKE) and model.kernel is None:
-        with warnings.catch_warnings(action="ignore", category=OverlapWarning):  # it is drawn
+    if isinstance(model, COKE | SurvivalCOKE) and model._as_fitted().kernel is None:
+        with held_back(OverlapWarning):  # it is drawn
             band = model.effect_interval(rows, alpha=alpha)
         draw = ax.vlines if discrete else partial(ax.fill_between, alpha=0.2, lw=0)
         draw(x, *band, color="C0", label=f"{1 - alpha:.0%} band")
@@ -138,7 +138,7 @@ def effect(
     if discrete:
         places = [pd.Index(grid).get_indexer(pd.Index(t[covariate])) for t in (source, target)]
         _populations(ax, places[0], places[1], weight, np.arange(len(grid) + 1) - 0.5)
-        ax.set_xticks(x, [str(level) for level in grid], parse_math=False)
+        ax.set_xticks(x, [printable(str(level)) for level in grid], parse_math=False)
     else:
         if both.dtype.kind == "f":
             ax.locator_params(axis="x", nbins=6)
@@ -154,7 +154,7 @@ def distribution(model: EffectModel, ax: Axes | None = None) -> Axes:
     """A histogram of the estimated effects over the target, with the ATE."""
     ax = _axes(ax, "estimated effect", "share of the target")
     weight = model.target_weight_
-    with warnings.catch_warnings(action="ignore", category=OverlapWarning):  # the fit has warned
+    with held_back(OverlapWarning):  # the fit has warned
         effects = model.effect(model.X_target_)
     margin = 0.0
     if np.ptp(effects) <= 1e-9 * np.abs(effects).max():  # a constant effect needs room to be seen

@@ -22,6 +22,10 @@ from ..results.balance import shown_weights
 from ..results.fitted import source_table
 
 # %% ../../nbs/api/estimators/08_base.ipynb #c2c5e967
+class _NotHeld(AttributeError, ValueError, NotImplementedError):
+    """A fitted attribute that this model lacks. Earlier releases raised the last two kinds."""
+
+
 class AttributeMixin(Estimator):
     """What a fit has read and chosen."""
 
@@ -56,7 +60,14 @@ class AttributeMixin(Estimator):
     @property
     def source_weight_(self) -> Floats:
         """The weight of each row of `X_source_` in the ATE. Each arm's weights add up to 1."""
-        return shown_weights(self._fitted)
+        fitted = self._fitted
+        if fitted.estimate.balancer is None:
+            raise _NotHeld(
+                "This model has no source_weight_, as it holds no balancing weights: it has a "
+                "fixed kernel, is a comparison method, or was saved by an earlier release. Refit "
+                "with COKE(), or see overlap().balance for the unweighted table."
+            )
+        return shown_weights(fitted)
 
     @property
     def X_target_(self) -> pd.DataFrame:

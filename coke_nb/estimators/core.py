@@ -6,6 +6,7 @@
 __all__ = ['Estimator', 'FitMixin', 'SaveMixin']
 
 # %% ../../nbs/api/estimators/02_core.ipynb #c0fcf886
+import copy
 import numbers
 import os
 from abc import ABC, abstractmethod
@@ -20,7 +21,7 @@ from ..causal.populations import Source, Target
 from ..causal.splitting import sample_target
 from ..inference.estimate import Estimate
 from ..kernels.base import Kernel
-from ..results.alerts import DataWarning, forget_warnings, warn
+from ..results.alerts import DataWarning, warn, warn_for
 from ..results.fitted import Fitted
 from ..results.recording import record_fit
 from ..ridge.path import Plan
@@ -81,7 +82,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         return "shuffled" if self.shuffle else "given"
 
     def _fit(self, given: SourceInput, population: TargetInput) -> Self:
-        forget_warnings()
+        warn_for(self, afresh=True)
         self._check()
         self._check_design(given.by_name() | population.design_by_name())
         plan = Plan(self.solver, self.n_centres, _seed(self.random_state))
@@ -96,12 +97,24 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         source = prepared.source.map(schema.encoder.expanded)
         estimate = self._estimate(source, tuning.map(schema.x.expanded), schema, plan)
         self._state = record_fit(prepared, target, estimate, plan.seed)
+        self._keep_settings()
         return self
+
+    def _keep_settings(self) -> None:
+        settings = self.get_params(deep=False)
+        self._settings = {
+            name: copy.copy(value) if isinstance(value, list | np.ndarray) else value
+            for name, value in settings.items()
+        }
+
+    def _as_fitted(self) -> Self:
+        """An unfitted estimator with the fit's settings, which `set_params` cannot change."""
+        return type(self)(**getattr(self, "_settings", None) or self.get_params(deep=False))
 
     def _target(self, X: Any, weight: Any = None, clusters: Any = None) -> TargetInput:
         """The population that a call names, unless this estimator must refuse its design."""
         target = TargetInput(X, StudyDesign(weight, clusters))
-        self._check_design(target.design_by_name())
+        self._as_fitted()._check_design(target.design_by_name())
         return target
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -111,6 +124,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
     def _fitted(self) -> Fitted:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
+        warn_for(self)  # Every call on a fitted model starts here.
         return self._state
 
 # %% ../../nbs/api/estimators/02_core.ipynb #c9888d81
@@ -186,4 +200,5 @@ class SaveMixin(Estimator):
         --------
         >>> model.save("trial.coke")
         """
-        write_model(path, type(self).__name__, self.get_params(deep=False), self._fitted)
+        settings = self._as_fitted().get_params(deep=False)
+        write_model(path, type(self).__name__, settings, self._fitted)

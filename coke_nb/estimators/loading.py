@@ -29,4 +29,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     with as_damage(path):
         model = _ESTIMATORS[name](**settings)
     model._state = fitted
+    model._keep_settings()
     return model

@@ -127,7 +127,8 @@ class PageMixin(Estimator):
         version = sys.modules["coke_nb"].__version__
         names = [subgroups] if isinstance(subgroups, str) else subgroups
         contents = Contents(names, contrast, cuts, alpha)
-        page = report_page(self._fitted, repr(self), self.kernel, version, title, contents)
+        method = self._as_fitted().set_params(progress=True)  # Its default, so it is not printed.
+        page = report_page(self._fitted, repr(method), method.kernel, version, title, contents)
         with replacing(path) as file:
             file.write(page.encode(errors="replace"))
 

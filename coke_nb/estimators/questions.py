@@ -91,7 +91,8 @@ class ReportMixin(Estimator):
         --------
         >>> supported = registry[model.overlap().support >= 0.5]
         """
-        return overlap_report(self._fitted, self._target(X, target_weight), self.kernel)
+        kernel = self._as_fitted().kernel
+        return overlap_report(self._fitted, self._target(X, target_weight), kernel)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The sizes, the ATE, the test of heterogeneity, the overlap and any warnings.
@@ -110,4 +111,4 @@ class ReportMixin(Estimator):
         --------
         >>> print(model.summary())
         """
-        return summarise(self._fitted, type(self).__name__, self.kernel, alpha)
+        return summarise(self._fitted, type(self).__name__, self._as_fitted().kernel, alpha)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import ndtr
 
+from ..causal.comparison import logistic_regression
 from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.groups import group_totals
@@ -36,11 +37,9 @@ def null_scores(
     rows: SourceRows, residual: Floats, effect: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
     """Each row's score under a constant effect, and its information."""
-    from sklearn.linear_model import LogisticRegression
-
     features = smooth_features(rows.Z)
     weight = rows.weight / rows.weight.mean()
-    model = LogisticRegression(C=1 / INFERENCE.small_ridge, solver="newton-cholesky")
+    model = logistic_regression(INFERENCE.small_ridge)
     propensity = model.fit(features, rows.arm, weight).predict_proba(features)[:, 1]
     if rows.site[0] != NO_SITE:  # each site has its own share treated
         gaps = np.bincount(rows.site, weight * (rows.arm - propensity))

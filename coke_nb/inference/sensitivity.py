@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 from threadpoolctl import threadpool_limits
 
+from ..causal.comparison import logistic_regression
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..causal.splitting import shuffled
 from ..compute.arrays import Floats, Ints
@@ -72,10 +73,9 @@ def _binned(Z: Floats) -> Floats:
 def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Floats:
     """The calibrated log odds of `label` at each row, learned from the other folds."""
     from sklearn.ensemble import HistGradientBoostingClassifier
-    from sklearn.linear_model import LogisticRegression
 
     def logistic() -> Any:
-        return LogisticRegression(C=1 / INFERENCE.small_ridge, solver="newton-cholesky")
+        return logistic_regression(INFERENCE.small_ridge)
 
     weight = weight / weight.mean()
     held_out = np.zeros((len(Z), 2))

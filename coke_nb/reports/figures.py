@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from .layout import number, p_value
+from .layout import number, p_value, printable
 
 # %% ../../nbs/api/reports/07_figures.ipynb #4b5dc117
 _LONGEST_LABEL = 40
@@ -23,17 +23,16 @@ NOTABLE_DIFFERENCE = 0.1  # the usual limit on a standardised difference
 
 
 def label_axes(ax: Axes, x: Any, y: Any) -> None:
-    ax.set_xlabel(str(x), parse_math=False)
-    ax.set_ylabel(str(y), parse_math=False)
+    ax.set_xlabel(printable(str(x)), parse_math=False)
+    ax.set_ylabel(printable(str(y)), parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
 
 
 def name_rows(ax: Axes, names: Iterable[Any], places: Any = None) -> None:
     """Label the rows from the top down. A very long name loses its middle."""
     half = _LONGEST_LABEL // 2
-    texts = [
-        t if len(t) <= _LONGEST_LABEL else f"{t[: half - 1]}…{t[-half:]}" for t in map(str, names)
-    ]
+    texts = [printable(str(name)) for name in names]
+    texts = [t if len(t) <= _LONGEST_LABEL else f"{t[: half - 1]}…{t[-half:]}" for t in texts]
     places = np.arange(len(texts)) if places is None else places
     ax.set_yticks(places, texts, parse_math=False)
     ax.set_ylim(places[-1] + 0.5, -0.5)
@@ -50,6 +49,14 @@ def _legend_above(ax: Axes, columns: int) -> None:
     )
 
 
+_EDGE = 1.15  # An infinite difference is drawn at this multiple of the largest finite one.
+_LEAST_REACH = 0.5
+_BALANCE_MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "smd_before": ("before weighting", {"color": "C1", "mfc": "none"}),
+    "smd_after": ("after", {"color": "C0", "ms": 5}),
+}
+
+
 def draw_balance(ax: Axes, table: pd.DataFrame) -> None:
     """Standardised differences before and after weighting."""
     table = table[table["smd_before"].notna()]
@@ -57,11 +64,21 @@ def draw_balance(ax: Axes, table: pd.DataFrame) -> None:
     label_axes(ax, "standardised difference", "")
     ax.axvspan(-NOTABLE_DIFFERENCE, NOTABLE_DIFFERENCE, color="0.93", lw=0)
     ax.axvline(0, color="0.6", lw=1)
-    ax.plot(
-        table["smd_before"].to_numpy(), rows, "o", color="C1", mfc="none", label="before weighting"
-    )
-    if "smd_after" in table:
-        ax.plot(table["smd_after"].to_numpy(), rows, "o", color="C0", ms=5, label="after")
+    differences = table.filter(["smd_before", "smd_after"])
+    sizes = differences.abs().to_numpy()
+    edge = _EDGE * sizes[np.isfinite(sizes)].max(initial=_LEAST_REACH)
+    for name, values in differences.items():
+        label, style = _BALANCE_MARKS[str(name)]
+        ax.plot(values.to_numpy(), rows, "o", label=label, **style)
+        for arrow, sign in (("<", -1), (">", 1)):
+            if len(beyond := rows[values == sign * np.inf]):
+                ax.plot(np.full(len(beyond), sign * edge), beyond, arrow, **style)
+    for row, pair in enumerate(differences.to_numpy()):
+        if len(infinite := pair[np.isinf(pair)]):
+            sign = np.sign(infinite[0])
+            place: Any = {"xytext": (-8 * sign, 0), "textcoords": "offset points", "va": "center"}
+            side = "right" if sign > 0 else "left"
+            ax.annotate("infinite", (sign * edge, row), ha=side, size="small", **place)
     name_rows(ax, table.index)
     _legend_above(ax, 2)
 

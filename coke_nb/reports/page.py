@@ -8,15 +8,18 @@ __all__ = ['Contents', 'report_page']
 # %% ../../nbs/api/reports/10_page.ipynb #573e6c7d
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
+from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from ..kernels.base import Kernel
 from .figures import (
@@ -26,13 +29,13 @@ from .figures import (
     draw_subgroups,
     height_for,
 )
-from .layout import number
+from .layout import number, printable
 from .methods import assumptions, methods_paragraph
 from .overlap import OVERLAP_LINES
 from .sensitivity import sensitivity_report
 from .summary import design_lines, effect_name, summarise
 from .template import Section, render
-from ..results.alerts import DataWarning, OverlapWarning
+from ..results.alerts import held_back
 from ..results.averages import ate_limits, ate_value, averages
 from ..results.balance import balance_table
 from ..results.contrasts import check_contrast, contrasts_of
@@ -48,10 +51,22 @@ from ..tables.given import TargetInput
 _MOST_DRAWN = 60  # rows in one figure
 
 
+_STYLE: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "coke_nb"}]
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def _lacks_glyphs(tables: Sequence[pd.DataFrame]) -> bool:
+    """Whether matplotlib's font lacks a character of the rows' names, and so would warn."""
+    known = get_font(findfont(FontProperties())).get_charmap()
+    names = "".join(printable(str(name)) for table in tables for name in table.index)
+    return any(ord(character) not in known for character in names)
+
+
 def _svg(draw: Callable[..., None], height: float, *tables: pd.DataFrame) -> str:
-    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "coke_nb", "text.usetex": False}
-    with rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with style.context(_STYLE), ExitStack() as stack:
+        if _lacks_glyphs(tables):
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         figure = Figure(figsize=(7.5, height), layout="constrained")
         draw(figure.subplots(), *tables)
         file = io.BytesIO()
@@ -193,7 +208,8 @@ def _sections(fitted: Fitted, lines: dict[str, str], contents: Contents) -> Iter
     estimate = fitted.estimate
     alpha = contents.alpha
     design = design_lines(fitted)
-    yield Section("The populations", lines=design)
+    outcome = {"Outcome": fitted.schema.outcome_name} if fitted.schema.outcome_name else {}
+    yield Section("The populations", lines=design | outcome)
     yield _balance(fitted, lines)
     elsewhere = {*design, *OVERLAP_LINES, "Solver", "Warning", "Warnings"}
     contrasts = Section("Contrasts")
@@ -218,7 +234,7 @@ def _sections(fitted: Fitted, lines: dict[str, str], contents: Contents) -> Iter
 # %% ../../nbs/api/reports/10_page.ipynb #0cda7c97
 def _answer(fitted: Fitted, lines: dict[str, str], alpha: float) -> str:
     found = averages(fitted, None)
-    control, treated = fitted.schema.arms
+    control, treated = fitted.schema.arm_names
     text = (
         f"In the target population, the {effect_name(fitted)}, for T = {treated} against T = "
         f"{control}, is estimated at {number(ate_value(fitted, found))}"
@@ -243,11 +259,9 @@ def report_page(
 ) -> str:
     """The page's HTML. `estimator` is the model's printed form."""
     check_contrast(fitted, contents.contrast)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with _ONE_AT_A_TIME, held_back() as ours:
         lines = dict(summarise(fitted, estimator.partition("(")[0], kernel, contents.alpha).lines)
         sections = list(_sections(fitted, lines, contents))
     sections.append(Section("Methods", [methods_paragraph(fitted, estimator, version)]))
-    ours = [str(w.message) for w in caught if w.category in (DataWarning, OverlapWarning)]
     cautions = list(dict.fromkeys([*fitted.warnings, *ours]))
-    return render(title, _answer(fitted, lines, contents.alpha), cautions, sections)
+    return printable(render(title, _answer(fitted, lines, contents.alpha), cautions, sections))

@@ -21,7 +21,7 @@ from ..compute.arrays import Floats, tiles
 from ..compute.rows import on_one_thread
 from ..inference.links import DIFFERENCE, Parts
 from ..inference.projection import critical_value
-from .alerts import DataWarning, OverlapWarning, warn
+from .alerts import DataWarning, OverlapWarning, Shown, warn
 from .cautions import unsupported
 from .events import margins_for_few_events
 from .fitted import Fitted, require_uncertainty
@@ -114,6 +114,7 @@ class Request:
     sign: Floats
     z: float | None = None
     encoder: Encoder | None = None  # with one reading settled for all of a table's partitions
+    shown: Shown | None = None  # the warnings that those partitions have given
 
     def at(self, fitted: Fitted, codes: Floats, sign: Floats) -> Floats:
         if self.columns == ("control", "treated"):
@@ -148,9 +149,10 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
         count = math.ceil(_CHECKED_ROWS * len(codes) / n)
         rng = np.random.default_rng(tile.start)
         checked.append(codes[rng.choice(len(codes), min(count, len(codes)), replace=False)])
-    warn(describe(findings, "X"), DataWarning)
+    warn(describe(findings, "X"), DataWarning, request.shown)
     if n:
-        warn(unsupported(fitted, TargetRows.of(np.vstack(checked)), "X"), OverlapWarning)
+        cautions = unsupported(fitted, TargetRows.of(np.vstack(checked)), "X")
+        warn(cautions, OverlapWarning, request.shown)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)
 
 # %% ../../nbs/api/results/07_predicting.ipynb #150fe438
@@ -164,7 +166,7 @@ def _in_partitions(
 ) -> Any:
     if not hasattr(X, "map_partitions"):
         raise TypeError("A Dask X must be a DataFrame. Convert it with dask.dataframe.from_array.")
-    request = replace(request, encoder=_settled(fitted, X))
+    request = replace(request, encoder=_settled(fitted, X), shown=Shown())
     estimate = replace(fitted.estimate, sample_fit=None, balancer=None, sites=None, curves=None)
     if estimate.uncertainty is not None:  # the workers need nothing that serves only averages
         nothing = Parts(None, Functions.of([], 0))

@@ -71,6 +71,13 @@ def _copy_access(old: Path, new: Path) -> None:
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A new file, which takes the place of `path` only once it is whole."""
+    if Path(path).is_dir():
+        raise IsADirectoryError(f"The path must name a file; found the folder {path}. Add a name.")
+    if Path(path).exists() and not Path(path).is_file():
+        raise ValueError(
+            f"The path must name an ordinary file; found the pipe, socket or device {path}, which "
+            "would be replaced. Write to a file, and then copy that."
+        )
     path = Path(path).resolve()  # write through a link, and do not replace it
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")

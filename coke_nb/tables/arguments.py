@@ -29,7 +29,7 @@ from .columns import (
     read,
     settled_formats,
 )
-from .frames import as_table, partitioned
+from .frames import column_types, partitioned
 
 # %% ../../nbs/api/tables/06_arguments.ipynb #4c76205d
 Tables = dict[str, pd.DataFrame]
@@ -156,7 +156,7 @@ def with_weights_read(given: Mapping[str, Any]) -> Partitions[Tables]:
     parts = partitioned(given)
     for argument in ("sample_weight", "target_weight"):
         if parts.lazy and given.get(argument) is not None:
-            types = as_table(given[argument]._meta, argument).dtypes
+            types = column_types(given[argument], argument).dtypes
             if any(dtype.kind in "OUS" for dtype in types):
                 formats = settled_formats(parts.map(partial(_fitting, argument)).collect())
                 parts = parts.map(partial(_as_numbers, argument, formats))

@@ -15,7 +15,6 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -37,9 +36,9 @@ def _plain_form(text: str) -> str:
     """Unicode's compatibility form, except that "10²" must not become "102", nor "1½" "11/2"."""
     if unicodedata.is_normalized("NFKC", text):
         return text
-    pieces = _BESIDE_A_DIGIT.split(text)  # Every second piece is a match.
-    forms = cycle(("NFKC", "NFC"))
-    return "".join(map(unicodedata.normalize, forms, pieces))
+    pieces = _BESIDE_A_DIGIT.split(text)  # Every second piece is a match, and is kept as it is.
+    pieces[::2] = [unicodedata.normalize("NFKC", piece) for piece in pieces[::2]]
+    return "".join(pieces)
 
 
 def fold(text: str) -> str:

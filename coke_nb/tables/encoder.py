@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 from ..compute.arrays import Floats, Ints
-from ..compute.rows import Partitions, SomeRows
+from ..compute.rows import SomeRows
 from .columns import as_levels, fitting_formats, fold, read, settled_formats
-from .frames import as_table, is_dask, is_named, partitioned
+from .frames import column_types, is_dask, is_named, partitioned
 from .profiles import Profile, check_levels, disguise, similar_labels
 from .text import DECIMAL_POINT, are_rivals
 
@@ -290,7 +290,7 @@ def with_formats_of(encoder: Encoder, X: Any, argument: str) -> tuple[Encoder, l
     """The encoder that reads every piece of the table `X` in the same way, and any warnings."""
     if is_dask(X) and not hasattr(X, "index"):
         return encoder, []  # A Dask array is refused when it is read.
-    table = as_table(X._meta if is_dask(X) else X, argument)
+    table = column_types(X, argument)
     as_text = [
         j
         for j, values in enumerate(encoder.match(table, argument))
@@ -304,10 +304,7 @@ def with_formats_of(encoder: Encoder, X: Any, argument: str) -> tuple[Encoder, l
         values = encoder.match(tables[argument], argument)
         return {j: fitting_formats(values[j], where) for j, where in places.items()}
 
-    pieces = Partitions([{argument: table}])
-    if is_dask(X):
-        pieces = partitioned({argument: needed_columns(encoder, X)})
-    found = pieces.map(of_piece).collect()
+    found = partitioned({argument: needed_columns(encoder, X)}).map(of_piece).collect()
     columns = list(encoder.columns)
     notes = []
     for j, where in places.items():

@@ -223,9 +223,10 @@ def _arms(
     wanted = chosen_arms(categories) or ["0", "1"]
     for name, label in zip(("control", "treated"), wanted, strict=False):
         if label in unweighted - found:
+            (shown,) = as_typed([label], weightless.spellings)
             raise ValueError(
                 f"sample_weight must be positive for some rows of each arm; found only zeros in "
-                f"the {name} arm (T = {as_typed([label], weightless.spellings)[0]}). Check the weights."
+                f"the {name} arm (T = {shown}). Check the weights."
             )
     arms = check_arms(list(found), categories, treatment.spellings)
     return arms, (found | unweighted) - set(arms)
