@@ -70,7 +70,8 @@ def design_lines(fitted: Fitted) -> Lines:
         )
     elif np.ptp(fitted.target.weight) > 0:
         target += ", with survey weights"
-    effect = f"a {effect_name(fitted)}, T = {schema.arms[1]} against T = {schema.arms[0]}"
+    names = schema.arm_names
+    effect = f"a {effect_name(fitted)}, T = {names[1]} against T = {names[0]}"
     return {"Source": source, "Target": target, "Effect": effect}
 
 # %% ../../nbs/api/reports/06_summary.ipynb #84634941
