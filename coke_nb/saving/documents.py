@@ -58,6 +58,8 @@ def _write_input(schema: Schema) -> Entry:
         "outcome_range": schema.outcome_range,
         "other_labels": schema.other_labels,
         "sites": schema.sites,
+        "arm_spellings": schema.arm_spellings,
+        "outcome_name": schema.outcome_name,
     }
 
 
@@ -83,6 +85,8 @@ def _read_input(entry: Entry) -> Schema:
         outcome_range=entry["outcome_range"],
         other_labels=entry["other_labels"],
         sites=entry["sites"],
+        arm_spellings=entry.get("arm_spellings", ()),
+        outcome_name=entry.get("outcome_name", ""),
     )
 
 # %% ../../nbs/api/saving/04_documents.ipynb #d501b3b1
