@@ -169,7 +169,7 @@ def test_bad_published_figures_are_refused(binary, changes, words):
 
 def test_a_ratios_interval_passed_as_a_difference_draws_a_warning(binary):
     with pytest.warns(DataWarning, match="far from the middle"):
-        indirect(binary, estimate=2.0, interval=(1.0, 4.0))
+        indirect(binary, estimate=0.4, interval=(0.2, 0.8), contrast="difference")
 
 
 def test_a_warning_is_shown_once_with_no_path_or_source(model, target):

@@ -186,7 +186,7 @@ def test_the_callers_table_is_neither_changed_nor_kept():
 
 def test_an_unseen_level_is_named_and_unsupported():
     target = TARGET.assign(region=TARGET.region.mask(TARGET.index < 7, "South"))
-    with pytest.warns(DataWarning, match="'region = south': 7"):
+    with pytest.warns(DataWarning, match="'region = South': 7"):
         model = fit_table(TABLE, X_target=target)
     assert not model.overlap().support[:7].any()
     assert model.effect_by_group("region").loc["(unseen)", "unsupported"] == 1

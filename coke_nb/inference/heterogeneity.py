@@ -14,9 +14,9 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
-from ..causal.comparison import logistic_regression
+from ..causal.comparison import fit_logistic
 from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.groups import group_totals
@@ -39,8 +39,7 @@ def null_scores(
     """Each row's score under a constant effect, and its information."""
     features = smooth_features(rows.Z)
     weight = rows.weight / rows.weight.mean()
-    model = logistic_regression(INFERENCE.small_ridge)
-    propensity = model.fit(features, rows.arm, weight).predict_proba(features)[:, 1]
+    propensity = expit(fit_logistic(features, rows.arm, weight, INFERENCE.small_ridge)(features))
     if rows.site[0] != NO_SITE:  # each site has its own share treated
         gaps = np.bincount(rows.site, weight * (rows.arm - propensity))
         propensity += (gaps / np.maximum(np.bincount(rows.site, weight), 1e-300))[rows.site]

@@ -9,13 +9,12 @@ __all__ = ['matching_weights', 'representer', 'flexible_log_odds', 'representer_
 # %% ../../nbs/api/inference/18_sensitivity.ipynb #17ce9706
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, softmax
 from threadpoolctl import threadpool_limits
 
-from ..causal.comparison import logistic_regression
+from ..causal.comparison import fit_logistic
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..causal.splitting import shuffled
 from ..compute.arrays import Floats, Ints
@@ -74,9 +73,7 @@ def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Flo
     """The calibrated log odds of `label` at each row, learned from the other folds."""
     from sklearn.ensemble import HistGradientBoostingClassifier
 
-    def logistic() -> Any:
-        return logistic_regression(INFERENCE.small_ridge)
-
+    penalty = INFERENCE.small_ridge
     weight = weight / weight.mean()
     held_out = np.zeros((len(Z), 2))
     bins = _binned(Z)
@@ -90,12 +87,12 @@ def flexible_log_odds(Z: Floats, label: Ints, weight: Floats, fold: Ints) -> Flo
             early_stopping=False,
             random_state=0,
         )
-        for j, (model, inputs) in enumerate([(logistic(), Z), (trees, bins)]):
-            with threadpool_limits(1, "openmp"):  # its threads would not survive a fork
-                model.fit(inputs[rest], label[rest], sample_weight=weight[rest])
-                held_out[~rest, j] = model.decision_function(inputs[~rest])
+        held_out[~rest, 0] = fit_logistic(Z[rest], label[rest], weight[rest], penalty)(Z[~rest])
+        with threadpool_limits(1, "openmp"):  # its threads would not survive a fork
+            trees.fit(bins[rest], label[rest], sample_weight=weight[rest])
+            held_out[~rest, 1] = trees.decision_function(bins[~rest])
     both_scales = np.hstack([held_out, np.tanh(held_out)])  # odds may level off
-    return np.asarray(logistic().fit(both_scales, label, weight).decision_function(both_scales))
+    return fit_logistic(both_scales, label, weight, penalty)(both_scales)
 
 
 def _folds(Z: Floats, cluster: Ints) -> Ints:

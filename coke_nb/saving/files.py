@@ -21,6 +21,7 @@ from ..results.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
 from .migration import migrate
+from ..tables.arguments import as_typed
 from ..tables.columns import fold, label
 from ..tables.encoder import Column
 
@@ -44,10 +45,12 @@ def _as_it_was_read(column: Column, codes: Floats) -> Column:
     return replace(column, levels=levels, widened=column.kind == "number" and is_altered)
 
 
-def _with_its_own_reading(fitted: Fitted) -> Fitted:
+def _with_its_own_reading(fitted: Fitted, categories: Any) -> Fitted:
     encoder = fitted.schema.encoder
     columns = tuple(map(_as_it_was_read, encoder.columns, fitted.source.Z.T))
     schema = replace(fitted.schema, encoder=replace(encoder, columns=columns))
+    if not schema.arm_spellings:
+        schema = replace(schema, arm_spellings=as_typed(schema.arms, categories or ()))
     return replace(fitted, schema=schema)
 
 # %% ../../nbs/api/saving/06_files.ipynb #4f70490c
@@ -75,4 +78,4 @@ def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fitte
     version, document = read_archive(path)
     with as_damage(path):
         name, settings, fitted = from_document(migrate(version, document))
-        return name, settings, _with_its_own_reading(fitted)
+        return name, settings, _with_its_own_reading(fitted, settings.get("categories"))

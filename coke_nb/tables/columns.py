@@ -185,10 +185,11 @@ def read(column: pd.Series, where: str, formats: Collection[str] = ()) -> Readin
     known = {name: values for name, values in found.items() if name in formats}
     one = agreed(known)
     if known and one is None:
+        kind = FORMATS[next(iter(known))][0]
         raise ValueError(
-            f"{where} must have only one reading; found text such as {list(reading.spellings[:3])}"
-            f", which may be written like any of {list(known)}. Convert it with "
-            "pandas.to_datetime(column, format=...), or with read_csv's decimal= and thousands=."
+            f"{where} must have only one reading; found {kind}s held as text, such as "
+            f"{list(reading.spellings[:3])}, which fit all of the formats {list(known)}. Convert "
+            "it with pandas.to_datetime(column, format=...), or read_csv's decimal= and thousands=."
         )
     if one is None and reading.kind == "category":
         one = agreed(found)
