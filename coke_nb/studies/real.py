@@ -19,7 +19,7 @@ from sklearn.linear_model import LassoCV, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
-from ..causal.comparison import log_odds
+from ..causal.comparison import log_odds, penalty_setting
 from ..compute.arrays import Floats, Ints
 from ..data.real import fetch_401k, fetch_nhanes
 from ..data.simulation import Study
@@ -38,7 +38,9 @@ def yardstick_401k(study: Study) -> Floats:
     Z, a, y = _withheld(study)
     Z = StandardScaler().fit_transform(Z)
     logistic = LogisticRegression(l1_ratio=1, solver="liblinear", random_state=0)
-    lasso = GridSearchCV(logistic, {"C": np.logspace(-3, 2, 11)}, scoring="neg_log_loss")
+    settings = [penalty_setting(penalty) for penalty in np.logspace(3, -2, 11)]
+    grid = {name: [setting[name] for setting in settings] for name in settings[0]}
+    lasso = GridSearchCV(logistic, grid, scoring="neg_log_loss")
     product = (y - LassoCV().fit(Z, y).predict(Z)) * (a - lasso.fit(Z, a).predict_proba(Z)[:, 1])
     splines = [SplineTransformer(n_knots=2).fit_transform(Z[:, [j]])[:, 1:] for j in range(4)]
     basis = StandardScaler().fit_transform(np.hstack([Z, *splines]))
