@@ -14,7 +14,7 @@ ifneq ($(words $(wildcard $(DATA_FILES))),12)
 SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial|07_survival'
 endif
 
-.PHONY: demo test lint notebooks export outputs docs check-docs check-install check-oldest lab studies benchmarks
+.PHONY: demo test lint notebooks export outputs docs check-docs check-install check-oldest check-newest lab studies benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/python -m tools.demo
@@ -52,6 +52,9 @@ check-install: $(VENV)/.dev
 
 check-oldest: $(VENV)/pyvenv.cfg
 	$(BIN)/python -m tools.check_oldest
+
+check-newest:
+	$(PYTHON) -m tools.check_newest
 
 lab: $(VENV)/.lab
 	$(BIN)/jupyter lab --notebook-dir=nbs nbs/tutorials/01_quick_start.ipynb

@@ -69,9 +69,9 @@ def warn(messages: Iterable[str], category: type[Warning], shown: Shown | None =
             continue
         registry: dict[Any, Any] = {}
         warnings.warn_explicit(message, category, "<coke_nb>", 1, "coke_nb", registry)
-        if key in registry:  # The filter "once" leaves this entry.
+        if key in registry or (*key, 0) in registry:  # The entries of "once" and "module".
             _in_process.current().add(key)
-        elif (*key, 1) in registry:  # "default" and "module" leave this one, with the line.
+        elif (*key, 1) in registry:  # That of "default", with the line's number.
             shown.current().add(key)
 
 # %% ../../nbs/api/results/01_alerts.ipynb #655486fa
