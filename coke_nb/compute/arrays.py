@@ -33,6 +33,7 @@ def spans(sizes: Iterable[int]) -> list[slice]:
 # %% ../../nbs/api/compute/01_arrays.ipynb #37112f9f
 XPT_ZERO = 16.0**-65
 _SINGLE_DIGITS = (6, 7)  # Single precision keeps any decimal of six digits, and most of seven.
+_BEYOND_SINGLE = np.uint64(2**29 - 1)  # The binary digits that only double precision has.
 _RELIABLE_DIGITS = 12  # Arithmetic in double precision leaves this many intact.
 _LARGEST_EXACT_POWER = 22  # Double precision holds the powers of ten exactly up to this one.
 
@@ -46,17 +47,20 @@ def _significant(x: Floats, digits: int) -> Floats:
 
 def as_decimals(x: Floats) -> Floats:
     """A column's numbers, with those that single precision or an XPT file altered restored."""
-    if (is_zero := x == XPT_ZERO).any():
-        x = np.where(is_zero, 0.0, x)
-    with np.errstate(over="ignore", under="ignore"):
-        rows = np.flatnonzero((x.astype(np.float32) == x) & (np.rint(x) != x))
-    if len(rows):
-        x = x.copy()
-        for digits in _SINGLE_DIGITS:
-            decimals = _significant(x[rows], digits)
-            fits = decimals.astype(np.float32) == x[rows]
-            x[rows[fits]] = decimals[fits]
-            rows = rows[~fits]
+    is_short = (x.view(np.uint64) & _BEYOND_SINGLE) == 0
+    if not is_short.any():
+        return x
+    rows = np.flatnonzero(is_short & (np.rint(x) != x) & ~np.isnan(x))
+    if not len(rows):
+        return x
+    x = x.copy()
+    x[rows[x[rows] == XPT_ZERO]] = 0
+    rows = rows[np.abs(x[rows]) >= np.finfo(np.float32).tiny]
+    for digits in _SINGLE_DIGITS:
+        decimals = _significant(x[rows], digits)
+        fits = decimals.astype(np.float32) == x[rows]
+        x[rows[fits]] = decimals[fits]
+        rows = rows[~fits]
     return x
 
 

@@ -70,17 +70,16 @@ def check_for_outcome(schema: Schema, codes: Floats, y: Floats, outcome: str = "
     return notes
 
 # %% ../../nbs/api/tables/11_checks.ipynb #5d389200
-_SCREENED_ROWS = 60
+_SCREENED_PAIRS = 300  # of rows
 _GAP_DECIMALS = 8  # Subtraction leaves errors beyond these.
 
 
 def pair_holding(encoder: Encoder, codes: Floats, y: Floats) -> tuple[int, int] | None:
     """Two columns of numbers or of dates whose difference is a copy of `y`, if there are any."""
-    _, firsts = np.unique(y, return_index=True)
-    if len(firsts) < _SOME_VALUES:
+    if len(np.unique(y)) < _SOME_VALUES:
         return None
-    screened = firsts[np.unique(np.linspace(0, len(firsts) - 1, _SCREENED_ROWS).astype(int))]
-    steps = np.diff(codes[screened], axis=0)
+    first, second = np.random.default_rng(0).integers(len(y), size=(2, _SCREENED_PAIRS))
+    steps = np.sign(y[first] - y[second])[:, None] * (codes[first] - codes[second])
     for kind in ("date", "number"):
         columns = np.flatnonzero([column.kind == kind for column in encoder.columns])
         for later in columns:
