@@ -16,7 +16,7 @@ import pandas as pd
 from .core import Estimator
 from ..reports.indirect import IndirectComparison
 from ..results.balance import balance_table
-from ..results.indirect import anchored
+from ..results.indirect import UNSTATED, anchored
 from ..results.labels import Cuts
 from ..results.subgroups import subgroup_table
 from ..saving.archive import replacing
@@ -127,7 +127,8 @@ class PageMixin(Estimator):
         version = sys.modules["coke_nb"].__version__
         names = [subgroups] if isinstance(subgroups, str) else subgroups
         contents = Contents(names, contrast, cuts, alpha)
-        page = report_page(self._fitted, repr(self), self.kernel, version, title, contents)
+        method = self._as_fitted().set_params(progress=True)  # Its default, so it is not printed.
+        page = report_page(self._fitted, repr(method), method.kernel, version, title, contents)
         with replacing(path) as file:
             file.write(page.encode(errors="replace"))
 
@@ -137,7 +138,7 @@ def indirect(
     *,
     estimate: float,
     interval: Sequence[float],
-    contrast: str = "difference",
+    contrast: str = UNSTATED,
     level: float = 0.95,
     alpha: float = 0.05,
 ) -> IndirectComparison:
@@ -151,7 +152,8 @@ def indirect(
         The published effect of their treatment against the control. It must be marginal: an
         adjusted odds ratio or hazard ratio is a different quantity.
     contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
-        Its scale. For censored times, the model's horizon should match their follow-up.
+        Its scale. Leaving it out means a difference, with a warning if the outcome has ratios too.
+        For censored times, the model's horizon should match their follow-up.
     level : float
         The published interval's confidence.
     alpha : float
