@@ -44,7 +44,7 @@ def group_result(design: Design, model: COKE | SurvivalCOKE) -> list[float]:
         low, high = design.band
         table = model.subgroups("x", cuts={"x": [low] if np.isinf(high) else [low, high]})
         label = f"x: > {low:g}" + ("" if np.isinf(high) else f" to {high:g}")
-    return list(table.reindex([label]).loc[label, list(PARTS)])
+    return [float(table[part].get(label, np.nan)) for part in PARTS]
 
 
 def plain_result(design: Design, trial: pd.DataFrame) -> plain.Result:

@@ -6,6 +6,7 @@ On each scale the true contrast is the same for everyone, and the baseline varie
 
 import argparse
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def subgroups(contrast: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     X = people(ROWS, 0.0, rng)
-    tables = {"X": X, "X_target": people(500, 0.3, rng)}
+    tables: dict[str, Any] = {"X": X, "X_target": people(500, 0.3, rng)}
     arm = rng.integers(2, size=ROWS)
     truth = TRUTHS[contrast]
     # Each run tests one covariate. Odds and hazard ratios are not collapsible, so their baselines

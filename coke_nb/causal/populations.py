@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import norm
 
+from .marginals import Marginals
 from ..compute.arrays import Bools, Floats, Ints
 from ..compute.rows import Partitions, Rows
 
@@ -96,6 +97,7 @@ class Tally:
     weight: float  # the sum of the weights
     weight_norm: float  # the root of the sum of their squares
     extremes: TargetRows  # members with a column's least or greatest value, or the largest weights
+    marginals: Marginals
 
     @classmethod
     def of(cls, rows: TargetRows) -> "Tally":
@@ -106,7 +108,9 @@ class Tally:
             if not np.isnan(x).all():
                 places.append(np.array([np.nanargmin(x), np.nanargmax(x)]))
         extremes = members[np.unique(np.concatenate(places))]
-        return cls(len(rows), len(members), float(weight.sum()), float(norm(weight)), extremes)
+        marginals = Marginals.in_full(members.Z, members.weight).reduced()
+        totals = float(weight.sum()), float(norm(weight))
+        return cls(len(rows), len(members), *totals, extremes, marginals)
 
 # %% ../../nbs/api/causal/01_populations.ipynb #b123ce5c
 @dataclass(frozen=True)
@@ -137,10 +141,21 @@ class Source:
     extremes: SourceRows  # two rows: each column's least value, and its greatest
     clusters: Clusters | None = None
     sites: int = 0
+    larger_sample: SourceRows | None = None  # if more rows are stored than are searched
+    marginals: tuple[Marginals, ...] = ()  # of each arm's rows as given, unless all are stored
+
+    @property
+    def stored(self) -> SourceRows:
+        """The rows that a fit keeps for its averages. They include the sample."""
+        return self.sample if self.larger_sample is None else self.larger_sample
 
     @property
     def n(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.clusters is not None or self.sites > 0
 
     @property
     def has_w(self) -> bool:
@@ -153,7 +168,9 @@ class Source:
     def map(self, function: Callable[[SourceRows], SourceRows]) -> "Source":
         sample = function(self.sample)
         extremes = function(self.extremes)
-        return replace(self, rows=self.rows.map(function), sample=sample, extremes=extremes)
+        larger = None if self.larger_sample is None else function(self.larger_sample)
+        rows = self.rows.map(function)
+        return replace(self, rows=rows, sample=sample, extremes=extremes, larger_sample=larger)
 
     def values_seen(self) -> Floats:
         """The sample's covariates, with the extreme values that the sample missed."""

@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['FEWEST_ARM_CLUSTERS', 'SAMPLE_ROWS', 'MOST_SAMPLE_ROWS', 'MOST_SAMPLE_VALUES', 'ROWS_PER_EXTRA_ROW',
-           'ROWS_PER_EXTRA_LEARNING_ROW', 'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS', 'shuffled', 'Split', 'splits',
-           'arm_counts', 'Census', 'Dealer', 'split_source', 'sample_target', 'centre_pool']
+           'ROWS_PER_EXTRA_LEARNING_ROW', 'MOST_STORED_VALUES', 'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS',
+           'shuffled', 'Split', 'splits', 'arm_counts', 'Census', 'Dealer', 'split_source', 'sample_target',
+           'centre_pool']
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #55526a4f
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from .marginals import Marginals
 from .populations import (
     ARMS,
     NO_CLUSTER,
@@ -156,12 +158,20 @@ ROWS_PER_EXTRA_ROW = 20  # how many more rows the table needs for the sample to 
 ROWS_PER_EXTRA_LEARNING_ROW = 2  # the same, if kernels are to be learned from the sample
 
 
+MOST_STORED_VALUES = 6_000_000  # rows times columns, of the rows that are stored for averages
+
+
+def _shared_out(totals: Ints, size: int) -> Ints:
+    """Half of `size` for each arm, or all of a smaller arm."""
+    return np.asarray(np.minimum(totals, np.maximum(size // 2, size - totals[::-1])))
+
+
 def _quota(totals: Ints, width: int, learns: bool) -> Ints:
     """How many rows of each arm the sample takes."""
     rows_per_extra = ROWS_PER_EXTRA_LEARNING_ROW if learns else ROWS_PER_EXTRA_ROW
     size = SAMPLE_ROWS + (int(totals.sum()) - SAMPLE_ROWS) // rows_per_extra
     size = max(SAMPLE_ROWS, min(size, MOST_SAMPLE_ROWS, MOST_SAMPLE_VALUES // width))
-    return np.asarray(np.minimum(totals, np.maximum(size // 2, size - totals[::-1])))
+    return _shared_out(totals, size)
 
 
 def _ends(Z: Floats) -> Floats:
@@ -189,10 +199,11 @@ def _check_folds(counts: Ints, order: str) -> None:
 class Census:
     """What one partition of dealt rows reports."""
 
-    drawn: SourceRows  # its share of the sample
+    drawn: SourceRows  # its share of the stored rows
     counts: Ints  # its rows, by fold and arm
     weight: float
     ends: Floats
+    marginals: list[Marginals]  # of each arm, unless all rows are stored
     clusters: Ints
     sizes: Ints  # each cluster's rows in either arm
 
@@ -208,8 +219,9 @@ class Dealer:
     by_partition: Ints  # each partition's rows in either arm
     order: str
     seed: int
-    quota: Ints
+    quota: Ints  # each arm's rows in the sample
     folds: int
+    stored: Ints  # and among the stored rows
 
     @classmethod
     def of(cls, by_partition: Ints, width: int, order: str, seed: int, learns: bool) -> "Dealer":
@@ -221,7 +233,10 @@ class Dealer:
                 f"found {totals[1]} treated and {totals[0]} control. Check T, or collect more rows."
             )
         folds = 4 if order == "by arm" and totals.sum() <= MOST_ROWS_FOR_FOUR_FOLDS else 2
-        return cls(by_partition, order, seed, _quota(totals, width, learns), folds)
+        quota = _quota(totals, width, learns)
+        most = _shared_out(totals, min(MOST_SAMPLE_ROWS, MOST_STORED_VALUES // width))
+        stored = np.maximum(quota, most) if learns else quota
+        return cls(by_partition, order, seed, quota, folds, stored)
 
     def deal(self, rows: Partitions[SourceRows]) -> Partitions[SourceRows]:
         totals = self.by_partition.sum(axis=0)
@@ -231,11 +246,14 @@ class Dealer:
 
     def census(self, dealt: SourceRows) -> Census:
         in_arm = np.eye(len(ARMS), dtype=np.int64)[dealt.arm]
+        is_sampled = self.stored.sum() < self.by_partition.sum()
+        arms = [dealt.in_arm(arm) for arm in ARMS] if is_sampled else []
         return Census(
-            dealt[dealt.draw_rank < self.quota[dealt.arm]],
+            dealt[dealt.draw_rank < self.stored[dealt.arm]],
             _by_fold(dealt.fold, in_arm, self.folds),
             float(dealt.weight.sum()),
             _ends(dealt.Z),
+            [Marginals.in_full(rows.Z, rows.weight).reduced() for rows in arms],
             *_tally(dealt.cluster, in_arm),
         )
 
@@ -256,12 +274,21 @@ class Dealer:
         def settled(rows: SourceRows) -> SourceRows:
             return replace(_numbered(labels, clusters, rows), weight=rows.weight / mean_weight)
 
+        drawn = settled(SourceRows.join([part.drawn for part in census]))
+
+        def standing_for_all(quota: Ints) -> SourceRows:
+            rows = drawn[drawn.draw_rank < quota[drawn.arm]]
+            return replace(rows, weight=rows.weight * (counts.sum(axis=0) / quota)[rows.arm])
+
         expansion = counts.sum(axis=0) / self.quota
-        sample = settled(SourceRows.join([part.drawn for part in census]))
-        sample = replace(sample, weight=sample.weight * expansion[sample.arm])
+        sample = standing_for_all(self.quota)
+        larger = standing_for_all(self.stored) if (self.stored > self.quota).any() else None
         ends = _ends(np.vstack([part.ends for part in census]))
         extremes = SourceRows.of(ends, None, np.array(ARMS))
-        return Source(dealt.map(settled), sample, counts, d, expansion, extremes, clusters)
+        rows = dealt.map(settled)
+        source = Source(rows, sample, counts, d, expansion, extremes, clusters)
+        by_arm = zip(*(part.marginals for part in census), strict=True)
+        return replace(source, larger_sample=larger, marginals=tuple(map(Marginals.join, by_arm)))
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #10cd5be6
 def split_source(

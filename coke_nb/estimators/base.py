@@ -18,8 +18,8 @@ from .paper import PageMixin, TablesMixin
 from .questions import QuestionMixin, ReportMixin
 from .rows import EffectMixin, TableMixin
 from .sites import SiteMixin
-from ..results.balance import shown_weights
 from ..results.fitted import source_table
+from ..results.weights import has_weights, shown_weights
 
 # %% ../../nbs/api/estimators/08_base.ipynb #c2c5e967
 class _NotHeld(AttributeError, ValueError, NotImplementedError):
@@ -61,7 +61,7 @@ class AttributeMixin(Estimator):
     def source_weight_(self) -> Floats:
         """The weight of each row of `X_source_` in the ATE. Each arm's weights add up to 1."""
         fitted = self._fitted
-        if fitted.estimate.balancer is None:
+        if not has_weights(fitted):
             raise _NotHeld(
                 "This model has no source_weight_, as it holds no balancing weights: it has a "
                 "fixed kernel, is a comparison method, or was saved by an earlier release. Refit "

@@ -81,9 +81,11 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
     def _order(self) -> str:
         return "shuffled" if self.shuffle else "given"
 
-    def _fit(self, given: SourceInput, population: TargetInput) -> Self:
+    def _fit(self, given: SourceInput, population: TargetInput, fixed_target: bool) -> Self:
         warn_for(self, afresh=True)
         self._check()
+        if not isinstance(fixed_target, bool | np.bool_):
+            raise TypeError(f"fixed_target must be True or False; found {fixed_target!r}.")
         self._check_design(given.by_name() | population.design_by_name())
         plan = Plan(self.solver, self.n_centres, _seed(self.random_state))
         prepared = prepare(
@@ -96,7 +98,7 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         tuning = sample_target(prepared.tuning, plan.seed) if is_pooled else target
         source = prepared.source.map(schema.encoder.expanded)
         estimate = self._estimate(source, tuning.map(schema.x.expanded), schema, plan)
-        self._state = record_fit(prepared, target, estimate, plan.seed)
+        self._state = record_fit(prepared, target, estimate, plan.seed, bool(fixed_target))
         self._keep_settings()
         return self
 
@@ -144,6 +146,7 @@ class FitMixin(Estimator):
         clusters: Any = None,
         target_clusters: Any = None,
         sites: Any = None,
+        fixed_target: bool = False,
     ) -> Self:
         """Learn the effect from the source, tuned for the target.
 
@@ -171,6 +174,10 @@ class FitMixin(Estimator):
         sites : column of length n, optional
             A label for each source row's centre or study. Use `sites` for places that each ran
             the whole comparison, and `clusters` for groups that were assigned or sampled together.
+        fixed_target : bool
+            Whether the target is everyone of interest, such as all of a firm's customers, and not
+            a sample. Every interval then leaves out the target's sampling error, also for rows
+            that a later call passes.
 
         Returns
         -------
@@ -182,7 +189,7 @@ class FitMixin(Estimator):
         """
         source = SourceInput(Y, T, X, W, StudyDesign(sample_weight, clusters, sites))
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
-        return self._fit(source, target)
+        return self._fit(source, target, fixed_target)
 
 # %% ../../nbs/api/estimators/02_core.ipynb #052fd22f
 class SaveMixin(Estimator):

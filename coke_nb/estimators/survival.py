@@ -86,6 +86,7 @@ class _Fit(_Method):
         clusters: Any = None,
         target_clusters: Any = None,
         sites: Any = None,
+        fixed_target: bool = False,
     ) -> Self:
         """Learn the effect on survival from the source, tuned for the target.
 
@@ -98,6 +99,10 @@ class _Fit(_Method):
             1 or True if the time ended in the event, and 0 or False if it was censored.
         T, X, W, X_target, target_weight, sample_weight, clusters, target_clusters, sites
             As for `COKE.fit`. Censoring may depend on `X`, `W` and the arm.
+        fixed_target : bool
+            Whether the target is everyone of interest, such as all of a firm's customers, and not
+            a sample. Every interval then leaves out the target's sampling error, also for rows
+            that a later call passes.
 
         Returns
         -------
@@ -106,7 +111,7 @@ class _Fit(_Method):
         time, event = time_and_event(time, event)
         source = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters, sites), event)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
-        return self._fit(source, target)
+        return self._fit(source, target, fixed_target)
 
 # %% ../../nbs/api/estimators/10_survival.ipynb #c4d62d28
 class _Curves(_Method):
@@ -138,7 +143,7 @@ class _Curves(_Method):
         >>> coke_nb.plots.curves(model)
         """
         target = self._target(X, target_weight, target_clusters)
-        return curve_table(*target_curves(self._fitted, target), alpha)
+        return curve_table(target_curves(self._fitted, target), alpha)
 
     @property
     def source_curves_(self) -> pd.DataFrame:

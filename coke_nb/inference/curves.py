@@ -12,7 +12,8 @@ import numpy as np
 from scipy.optimize import brentq, isotonic_regression
 
 from ..compute.arrays import Floats, Ints
-from .links import Parts
+from .correction import Residuals
+from .links import Surface
 
 # %% ../../nbs/api/inference/10_curves.ipynb #8721e1a9
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,10 @@ class CurveFit:
 
     estimand: str
     follow_up: FollowUp
-    correction: Parts  # with a column for each grid time
-    residuals: Floats  # of the sample, scaled so that their squares add up as all the rows' would
     outcomes: Floats  # the sample's pseudo-outcomes, whose means are the estimand
+    residuals: Residuals | None = None  # with a column for each grid time
+    uncensored: Surface | None = None  # each arm's chance of being followed to the horizon
+    short_sites: tuple[int, ...] = ()  # those whose follow-up ends before the horizon
 
 
 def falling(curve: Floats) -> Floats:

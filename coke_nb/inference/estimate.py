@@ -14,8 +14,9 @@ import numpy as np
 
 from ..causal.selection import Fold
 from ..compute.arrays import Floats
-from .balancing import Balancer
+from .correction import Correction
 from .curves import CurveFit
+from .earlier import EarlierCorrection
 from .links import DIFFERENCE, Link, Parts, Surface, mixed
 from .scaling import Scaler
 from .sites import SiteFit
@@ -52,9 +53,10 @@ class Estimate:
     limits: tuple[float, float] = (-math.inf, math.inf)  # of a mean outcome
     sample_fit: SampleFit | None = None
     borrowing: Borrowing | None = None
-    balancer: Balancer | None = None
+    correction: Correction | None = None
     sites: SiteFit | None = None
     curves: CurveFit | None = None
+    earlier: EarlierCorrection | None = None  # in place of `correction`, from an earlier file
 
     @classmethod
     def plain(cls, scaler: Scaler, parts: Parts, folds: Sequence[Fold], solver: str) -> "Estimate":
@@ -68,17 +70,21 @@ class Estimate:
 
     def in_units(self, origin: float, unit: float, limits: tuple[float, float]) -> "Estimate":
         """The default's estimate for the outcome `origin + unit * y`, which has these `limits`."""
-        assert self.uncertainty and self.sample_fit and self.balancer and self.relevance is not None
-        slope = self.uncertainty.average_slope
+        assert self.sample_fit and self.correction and self.relevance is not None
         return replace(
             self,
             surfaces=tuple(replace(s, link=s.link.in_units(origin, unit)) for s in self.surfaces),
-            uncertainty=replace(self.uncertainty, average_slope=slope and unit * slope),
             relevance=unit * self.relevance,
             limits=limits,
             sample_fit=replace(self.sample_fit, residual=unit * self.sample_fit.residual),
-            balancer=replace(self.balancer, factor=self.balancer.factor / (unit or 1.0)),
+            correction=self.correction.times(unit, is_bounded=math.isfinite(limits[1])),
             sites=self.sites and self.sites.times(unit or 1.0),
+        )
+
+    def for_rows(self) -> "Estimate":
+        """The estimate without all that serves only averages, which is quick to send to workers."""
+        return replace(
+            self, sample_fit=None, correction=None, sites=None, curves=None, earlier=None
         )
 
     def inputs(self, X: Floats) -> Floats:
@@ -99,12 +105,16 @@ class Estimate:
         """The effect at the `inputs` Z, as one column."""
         return np.asarray(self.means(Z, differences_only=True)[0] @ DIFFERENCE[:, None])
 
-    def debiased(self, Z: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
-        """Debiased values of each row of `contrasts`, which weights the arms, and the slopes."""
+    def to_average(self, Z: Floats) -> tuple[Floats, Floats]:
+        """The arms' means that the residuals belong to, and their slopes, for one outcome."""
+        means, slopes = mixed(self.surfaces, Z)
+        return means[:, :, None], slopes[:, :, None]
+
+    def contrasts(self, Z: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
+        """Each row of `contrasts`, which weights the arms, with any `earlier` correction."""
         means, slopes = mixed(self.surfaces, Z, differences_only=not contrasts.sum(axis=1).any())
         values = means @ contrasts.T
-        if self.uncertainty is not None:
-            slopes = self.uncertainty.slopes_for_averages(slopes)
-            correction = self.uncertainty.correction
-            values += np.hstack([correction.weighted(Z, slopes * c) for c in contrasts])
+        if self.earlier is not None:
+            slopes = self.earlier.slopes(slopes)
+            values += np.hstack([self.earlier.function.weighted(Z, slopes * c) for c in contrasts])
         return values, slopes

@@ -78,9 +78,11 @@ class OverW:
         arms = [surface.parts.arm(arm) + self._functions(b[:, [arm]]) for arm in ARMS]
         return replace(surface, parts=Parts.of_arms(*arms))
 
-    def regressions(self, values: Floats) -> Parts:
-        """The mean given X of values whose second axis is the arm, and whose third is any."""
-        return Parts.of_arms(*(self._functions(self.smoother @ values[:, arm]) for arm in ARMS))
+    def whitened_design(self) -> Functions:
+        """The regression's design, times a root of the inverse of its penalised Gram matrix."""
+        gram = (self.features.T * self.weight) @ self.features
+        bread, _ = inverse(gram + INFERENCE.small_ridge * np.eye(len(gram)))
+        return self._functions(square_root(bread))
 
     def parts(self, parts: Parts, ratios: Floats) -> Parts:
         """The mean given X of each arm's function, times that arm's column of `ratios`."""
@@ -107,7 +109,7 @@ def _widened(root: Parts, extra: Parts) -> Parts:
 def average_out_w(over_w: OverW, estimate: Estimate) -> Estimate:
     """The estimate, with its surfaces and their uncertainty as functions of X alone."""
     uncertainty = estimate.uncertainty
-    assert uncertainty is not None and estimate.balancer is not None
+    assert uncertainty is not None
     averaged = tuple(over_w.surface(surface) for surface in estimate.surfaces)
     means, slopes = mixed(estimate.surfaces, over_w.sample.Z)
     new_means, new_slopes = mixed(averaged, over_w.without_w)
@@ -116,14 +118,4 @@ def average_out_w(over_w: OverW, estimate: Estimate) -> Estimate:
     for_rows = over_w.own_error(gaps / new_slopes)
     row_root = _widened(over_w.parts(uncertainty.row_root, slopes / new_slopes), for_rows)
 
-    slopes, new_slopes = map(uncertainty.slopes_for_averages, (slopes, new_slopes))
-    ratios = slopes / new_slopes
-    correction = over_w.parts(uncertainty.correction, ratios)
-    if uncertainty.average_slope:  # what the averaged surface misses can then be added back
-        correction += over_w.regressions((gaps / new_slopes)[:, :, None])
-    for_averages = over_w.own_error(gaps / new_slopes)
-    root = _widened(over_w.parts(uncertainty.average_root, ratios), for_averages)
-    uncertainty = replace(uncertainty, row_root=row_root, correction=correction, average_root=root)
-    at_target = over_w.parts(estimate.balancer.at_source, ratios)
-    balancer = replace(estimate.balancer, at_target=at_target)
-    return replace(estimate, surfaces=averaged, uncertainty=uncertainty, balancer=balancer)
+    return replace(estimate, surfaces=averaged, uncertainty=replace(uncertainty, row_root=row_root))

@@ -66,7 +66,14 @@ class Outcome:
     @property
     def limits(self) -> tuple[float, float]:
         """The range that a mean of this outcome must lie in."""
+        if self.unit == 0 and self.origin in (0, 1):  # nobody had the event, or everybody did
+            return 0.0, 1.0
         return -math.inf if self.families[0].kind == "real" else self.origin, self.greatest
+
+    @property
+    def scaled_limits(self) -> tuple[float, float]:
+        low, high = ((limit - self.origin) / (self.unit or 1.0) for limit in self.limits)
+        return low, high
 
     def scaled(self, rows: SourceRows) -> SourceRows:
         return replace(rows, y=(rows.y - self.origin) / (self.unit or 1.0))

@@ -10,25 +10,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..causal.populations import TargetRows
+from ..causal.populations import SourceRows, TargetRows
+from ..compute.rows import Partitions
+from ..inference.averages import Averages
 from ..inference.estimate import Estimate
-from ..inference.links import DIFFERENCE, mixed
+from ..inference.links import DIFFERENCE
+from ..inference.modelled import model_over
+from ..inference.projection import ProjectionRows, ProjectionTarget
 from .settings import SETTINGS
 
-# %% ../../nbs/api/learning/28_level.ipynb #cccf0c71
-def tie_level(estimate: Estimate, source: TargetRows) -> Estimate:
-    """Set the estimate's level, given a weighted sample of the source's `inputs`."""
-    assert estimate.uncertainty is not None
-    Z = source.Z
-    share = source.weight / source.weight.sum()
-    _, slopes = mixed(estimate.surfaces, Z)
-    for_averages = estimate.uncertainty.slopes_for_averages(slopes)
-    gaps = share @ (for_averages * estimate.uncertainty.correction.arms(Z))
-    loaded = estimate.uncertainty.average_root.loaded(for_averages * DIFFERENCE)
-    errors = np.sum([part.sums(Z, (share * factor)[:, None]) for part, factor in loaded], axis=0)
-    allowed = SETTINGS.level_tolerance * float(np.linalg.norm(errors))
+# %% ../../nbs/api/learning/28_level.ipynb #b3a82130
+def tie_level(estimate: Estimate, stored: SourceRows, source: TargetRows) -> Estimate:
+    """Set the estimate's level, given the stored rows and a weighted sample of their `inputs`."""
+    correction = estimate.correction
+    assert correction is not None
+    target = ProjectionTarget(Partitions([ProjectionRows.of(source)]), is_fixed=True)
+    modelled = model_over(correction, estimate.to_average, np.asarray, target)
+    averages = Averages(correction, correction.residuals, stored, modelled)
+    gaps = (averages.value - modelled.means).ravel()
+    variance = averages.spread(DIFFERENCE.reshape(1, 1, -1, 1)).covariance.item()
+    allowed = SETTINGS.level_tolerance * np.sqrt(variance)
     gap = abs(float(gaps @ DIFFERENCE))
-    if gap <= allowed:
+    if not gap > allowed:
         return estimate
-    control, treated = ((1 - allowed / gap) * gaps / (share @ slopes)).tolist()
+    control, treated = ((1 - allowed / gap) * gaps / modelled.slopes.ravel()).tolist()
     return replace(estimate, level=(control, treated))

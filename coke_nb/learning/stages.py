@@ -21,6 +21,7 @@ from ..inference.links import DIFFERENCE, Parts, Surface
 from .candidates import RIDGE_MULTIPLES, RIDGE_WEIGHTS, fit_arms_jointly
 from .clusters import with_correlation
 from .influence import Kept, sum_and_keep
+from .large import Totals
 from .pilot import Learned
 from .settings import SETTINGS
 from .weighting import weigh_on_target
@@ -75,6 +76,7 @@ class Summed:
     dictionary: Dictionary
     solver: Solver
     kept: Kept | None = None  # the influential rows, if they are to stand for the source
+    totals: Totals | None = None  # of the first pilot's residuals, if some rows are not stored
 
 
 def _solver(learned: Learned, dictionary: Dictionary, source: Source, plan: Plan) -> Solver:
@@ -95,8 +97,10 @@ def take_sums(
     pairs = list(zip(pilots, dictionaries, strict=True))
     if not keeps_rows:
         return [Summed(*pair, _solver(*pair, source, plan)) for pair in pairs]
-    solvers, kept = sum_and_keep(pilots, dictionaries, source, plan.seed)
-    return [Summed(*pair, solver, kept) for pair, solver in zip(pairs, solvers, strict=True)]
+    solvers, influential, totals = sum_and_keep(pilots, dictionaries, source, plan.seed)
+    kept = None if source.is_grouped else influential
+    summed = zip(pairs, solvers, strict=True)
+    return [Summed(*pair, solver, kept, totals) for pair, solver in summed]
 
 # %% ../../nbs/api/learning/26_stages.ipynb #e6e2a6a9
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,7 @@ class LinkFit:
     solver: Solver
     dictionary: Dictionary
     kept: Kept | None
+    totals: Totals | None
 
     def borrowed_share(self) -> float:
         """The weight on the models in which one effect function holds over the whole source."""
@@ -139,4 +144,6 @@ def fit_link(summed: Summed, source: Source, completed: TargetRows, options: Opt
     penalties = np.tile(RIDGE_MULTIPLES, len(fits)) * learned.noise / source.n
     records = [Fold(penalties, loss, weights, names) for loss in losses]
     surface = Surface(link, parts)
-    return LinkFit(surface, records, learned, summed.solver, summed.dictionary, summed.kept)
+    return LinkFit(
+        surface, records, learned, summed.solver, summed.dictionary, summed.kept, summed.totals
+    )

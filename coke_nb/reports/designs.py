@@ -9,7 +9,7 @@ __all__ = ['site_lines', 'survival_lines']
 import numpy as np
 import pandas as pd
 
-from ..inference.projection import Projection
+from ..inference.intervals import Average
 from .layout import number, p_value, with_interval
 from ..results.contrasts import contrast_table
 from ..results.curves import curves_of
@@ -24,7 +24,7 @@ from ..results.survival import (
 )
 
 # %% ../../nbs/api/reports/05_designs.ipynb #8657f27f
-def site_lines(fitted: Fitted, found: Projection, alpha: float) -> dict[str, str]:
+def site_lines(fitted: Fitted, found: Average, alpha: float) -> dict[str, str]:
     """`found` is the result of `averages`."""
     assert fitted.estimate.sites is not None
     new_site = "no interval: too few sites show how sites differ"
@@ -55,21 +55,21 @@ def _hazards(test: Proportionality | None, alpha: float) -> str:
     return f"{verdict} ({p_value(test.pvalue)}): {ratios}"
 
 
-def survival_lines(fitted: Fitted, found: Projection, alpha: float) -> dict[str, str]:
+def survival_lines(fitted: Fitted, found: Average, alpha: float) -> dict[str, str]:
     followed = follow_up_of(fitted)
-    curves = curves_of(fitted, None, fitted.target, found.covariance[1:, 1:])
+    curves = curves_of(fitted, None, fitted.target)
     table = contrast_table(fitted, found, alpha, curves)[["estimate", "lower", "upper"]].T
     control, treated = followed.events.sum(axis=1)
     ratio = "undefined: an arm has no events"
     if table["hazard_ratio"].notna().all():
         ratio = with_interval(table["hazard_ratio"], alpha)
         ratio += f"; marginal, from time 0 to {followed.times[-1]:g}"
-    times = medians(curve_table(curves, found.degrees, alpha)).T
+    times = medians(curve_table(curves, alpha)).T
     arms = [number(table.to_numpy()[0, arm]) for arm in (1, 0)]
     return {
         "Arms in the target": "{} treated, {} control".format(*arms),
         "Hazard ratio": ratio,
-        "Hazards": _hazards(proportionality(curves, found.degrees), alpha),
+        "Hazards": _hazards(proportionality(curves), alpha),
         "Median survival": f"treated {_median(times.treated)}; control {_median(times.control)}",
         "Events by the horizon": f"{treated:,} treated, {control:,} control",
     }

@@ -50,8 +50,16 @@ def _model(fitted: Fitted) -> Iterator[str]:
 def _inference(fitted: Fitted) -> Iterator[str]:
     residuals = "censoring-weighted martingale residuals" if fitted.estimate.curves else "residuals"
     yield f"Averages over the target were debiased with balancing weights on the {residuals}."
+    if fitted.estimate.correction is not None:
+        yield (
+            "The weights depended on the covariates and the design alone, and each subgroup was "
+            "corrected by its own rows. Each estimate had Satterthwaite's degrees of freedom."
+        )
     clustered = f", clustered in {fitted.study.clusters:,} groups," if fitted.study.clusters else ""
-    yield f"Intervals used a sandwich variance{clustered} and include the target's sampling error."
+    sampling = "include the target's sampling error"
+    if fitted.fixed_target:
+        sampling = "leave out the target's sampling error, as the target was taken to be fixed"
+    yield f"Intervals used a sandwich variance{clustered} and {sampling}."
     if fitted.estimate.sites is not None:
         yield (
             f"The arms were compared within each of {len(fitted.schema.sites):,} sites, whose "

@@ -8,6 +8,9 @@ __all__ = ['OVERLAP_LINES', 'Overlap', 'overlap_report']
 # %% ../../nbs/api/reports/02_overlap.ipynb #8a3646dd
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from ..kernels.base import Kernel
 from .layout import Summary
 from ..results.fitted import Fitted
@@ -15,6 +18,7 @@ from ..results.overlap import OverlapMeasures, measure_overlap
 from ..tables.given import TargetInput
 
 # %% ../../nbs/api/reports/02_overlap.ipynb #58d881b8
+_NOTABLE_SHARE = 0.01
 OVERLAP_LINES = ("Unsupported", "Effective size", "Largest shifts", "Worst case")
 
 
@@ -31,12 +35,18 @@ class Overlap(OverlapMeasures):
     standardised : bool
         Whether that kernel sees standardised covariates.
     effective_sample_size : float
-        (Σw)² / Σw² for the logistic density ratio w on the source.
+        (Σw)² / Σw² for the weights w on the source that the ATE uses, as in `balance()`. For a
+        fixed kernel, which uses none, w is the logistic density ratio.
+    weighting : str
+        Which weights those are.
     support : ndarray of shape (n_target,)
         A score from 0 to 1 for each target row; below 0.5 is unsupported. It is lower where
         many target rows rest on few source rows.
     unsupported : float
-        The weighted share of the target that is unsupported.
+        The weighted share of the target that is unsupported. It is NaN for a TargetSummary.
+    outside : Series
+        The share of the target that is outside the study's range, for each number or date. For a
+        TargetSummary it is an estimate, for each covariate that has a standard deviation.
     balance : DataFrame
         Each covariate's means, and its standardised differences.
     log_ratio_source, log_ratio_target : ndarray
@@ -47,16 +57,26 @@ class Overlap(OverlapMeasures):
         The weight of each value in those four arrays.
     """
 
+    def _unsupported(self) -> str:
+        is_table = np.isnan(self.unsupported)
+        text = (
+            "not assessable from a table" if is_table else f"{self.unsupported:.1%} of the target"
+        )
+        outside = pd.Series() if self.outside is None else self.outside
+        for name, share in outside[outside >= _NOTABLE_SHARE].head(3).items():
+            about = "about " if is_table else ""
+            text += f"; {about}{share:.0%} is outside the study's range of {name}"
+        return text
+
     def report(self) -> Summary:
         shifts = self.balance["target vs source"]
         largest = shifts[shifts.abs().sort_values(ascending=False, kind="stable").index[:3]]
         on = " on standardised covariates" if self.standardised else ""
         lines = {
-            "Unsupported": f"{self.unsupported:.1%} of the target",
-            "Effective size": f"{self.effective_sample_size:,.1f} source rows, by density ratio",
+            "Unsupported": self._unsupported(),
+            "Effective size": f"{self.effective_sample_size:,.1f} source rows, by {self.weighting}",
             "Largest shifts": ", ".join(f"{name} {d:+.2f} sd" for name, d in largest.items()),
-            "Worst case": f"R = {self.R:,.1f}, B = {self.B:,.1f}, n_eff = {self.n_eff:,.1f}, "
-            f"for {self.kernel}{on}",
+            "Worst case": f"R = {self.R:,.1f}, B = {self.B:,.1f}, for {self.kernel}{on}",
         }
         return Summary("Overlap", tuple(lines.items()))
 

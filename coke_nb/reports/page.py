@@ -36,15 +36,16 @@ from .sensitivity import sensitivity_report
 from .summary import design_lines, effect_name, summarise
 from .template import Section, render
 from ..results.alerts import held_back
-from ..results.averages import ate_limits, ate_value, averages
+from ..results.averages import averages
 from ..results.balance import balance_table
+from ..results.by_group import FEW_GROUP_UNITS
 from ..results.contrasts import check_contrast, contrasts_of
 from ..results.fitted import Fitted
-from ..results.groups import FEW_GROUP_UNITS
 from ..results.labels import Cuts
 from ..results.sites import site_table
 from ..results.subgroups import subgroup_table
 from ..results.survival import curve_table, numbers_at_risk, study_curves, target_curves
+from ..results.weights import has_weights
 from ..tables.given import TargetInput
 
 # %% ../../nbs/api/reports/10_page.ipynb #79743638
@@ -123,7 +124,7 @@ def _left_out(title: str, fitted: Fitted, what: str = "This part") -> Section:
 
 
 def _balance(fitted: Fitted, lines: dict[str, str]) -> Section:
-    is_weighted = fitted.estimate.balancer is not None or fitted.baseline is not None
+    is_weighted = has_weights(fitted) or fitted.baseline is not None
     table = balance_table(fitted, "target", is_weighted)
     section = Section("Overlap and balance")
     if not is_weighted:
@@ -181,7 +182,7 @@ def _subgroups(fitted: Fitted, contents: Contents) -> Section:
 
 # %% ../../nbs/api/reports/10_page.ipynb #7af68b06
 def _curves(fitted: Fitted, alpha: float) -> Section:
-    target = curve_table(*target_curves(fitted, TargetInput()), alpha)
+    target = curve_table(target_curves(fitted, TargetInput()), alpha)
     figure = _svg(draw_curves, 4.2, target, study_curves(fitted), numbers_at_risk(fitted))
     caption = "The target's curves with limits at each time, and the study's Kaplan–Meier curves."
     return Section("Survival curves", figure=figure, caption=caption)
@@ -237,11 +238,11 @@ def _answer(fitted: Fitted, lines: dict[str, str], alpha: float) -> str:
     control, treated = fitted.schema.arm_names
     text = (
         f"In the target population, the {effect_name(fitted)}, for T = {treated} against T = "
-        f"{control}, is estimated at {number(ate_value(fitted, found))}"
+        f"{control}, is estimated at {number(found.ate)}"
     )
     if fitted.estimate.uncertainty is None:
         return f"{text}. This method gives no interval."
-    low, high = map(number, ate_limits(fitted, found, alpha))
+    low, high = map(number, found.interval(alpha))
     text += f" ({100 * (1 - alpha):g}% confidence interval {low} to {high})."
     if "At a new site" in lines:
         new_site, _, _ = lines["At a new site"].partition(", for")

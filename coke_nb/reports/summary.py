@@ -10,12 +10,12 @@ import numpy as np
 
 from ..inference.estimate import Borrowing
 from ..inference.events import kish_size
-from ..inference.projection import Projection
+from ..inference.intervals import Average
 from ..kernels.base import Kernel
 from .designs import site_lines, survival_lines
 from .layout import Summary, p_value, with_interval
 from .overlap import overlap_report
-from ..results.averages import ate_limits, ate_value, averages
+from ..results.averages import averages
 from ..results.components import relevance_table
 from ..results.contrasts import contrast_table, doubtful_means
 from ..results.findings import (
@@ -78,7 +78,7 @@ def design_lines(fitted: Fitted) -> Lines:
 _NOTABLE_GAP = 0.25  # standard errors
 
 
-def _risks(fitted: Fitted, found: Projection, alpha: float) -> Lines:
+def _risks(fitted: Fitted, found: Average, alpha: float) -> Lines:
     table = contrast_table(fitted, found, alpha)[["estimate", "lower", "upper"]].T
     risks = table.loc["estimate"]
     lines = {"Risks": f"{risks['treated']:.1%} treated, {risks['control']:.1%} control"}
@@ -94,13 +94,15 @@ def _risks(fitted: Fitted, found: Projection, alpha: float) -> Lines:
 def _averages(fitted: Fitted, alpha: float) -> Lines:
     is_default = fitted.estimate.uncertainty is not None
     with_risks = is_default and fitted.schema.binary and fitted.estimate.has_arms
-    found = averages(fitted, None, with_arms=with_risks)
-    ate = ate_value(fitted, found)
+    found = averages(fitted, None)
+    ate = found.ate
     mean, spread = spread_of_effects(fitted)
     spread_line = {"Spread of effects": "5%: {:.3g}, median: {:.3g}, 95%: {:.3g}".format(*spread)}
     if not is_default:
         return {"Target ATE": f"{ate:.4g} (no interval: use COKE() for one)"} | spread_line
-    lines = {"Target ATE": with_interval([ate, *ate_limits(fitted, found, alpha)], alpha, 4)}
+    lines = {"Target ATE": with_interval([ate, *found.interval(alpha)], alpha, 4)}
+    if fitted.fixed_target:
+        lines["Target ATE"] += ", for this fixed target, with no sampling error from it"
     if fitted.estimate.sites is not None:
         lines["Target ATE"] += ", for the mean over sites like these"
         lines |= site_lines(fitted, found, alpha)

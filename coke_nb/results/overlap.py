@@ -13,15 +13,20 @@ import pandas as pd
 from scipy.special import expit
 
 from ..causal.comparison import log_odds
+from ..causal.marginals import Marginals
 from ..causal.splitting import sample_target
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
-from ..inference.overlap import density_ratio, mean_and_difference, overlap_constants
+from ..inference.events import kish_size
+from ..inference.overlap import density_ratio, overlap_constants
 from ..kernels.base import Kernel
 from ..kernels.smooth import Matern
+from .balance import marginals_of_target, shifts
 from .fitted import Fitted, layout_of
 from .populations import population_of
+from .ranges import outside_ranges
+from .weights import ate_weights, effective_size, has_weights
 from ..tables.given import TargetInput
 from ..tables.preparing import has_own_rows
 
@@ -47,6 +52,8 @@ class OverlapMeasures:
     target_weight: Floats | None = None
     control_weight: Floats | None = None
     treated_weight: Floats | None = None
+    outside: "pd.Series[float] | None" = None
+    weighting: str = "the density ratio"
 
 # %% ../../nbs/api/results/19_overlap.ipynb #25b118cd
 _SMOOTH_CENTRES = 200  # for R and B with the reference kernel, which is smooth
@@ -56,7 +63,8 @@ _ANY_CENTRES = 500
 @serial_blas()
 def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -> OverlapMeasures:
     """Measure the overlap with the population that a call names."""
-    rows = population_of(fitted, given).in_memory()
+    population = population_of(fitted, given)
+    rows = population.in_memory()
     length = fitted.layout[0]
     if given.X is not None:
         length = layout_of(given.X)[0] if has_own_rows(given) else len(rows)
@@ -73,13 +81,21 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     most = _SMOOTH_CENTRES if kernel is None else _ANY_CENTRES
     R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n, most)
     *ratios, size = density_ratio(source, target)
+    weighting = "the density ratio"
+    if population.baseline is not None:
+        size = kish_size(rows.weight)
+        weighting = "the weights that match the table"
+    elif has_weights(fitted):
+        size = effective_size(fitted, ate_weights(fitted, None if given.X is None else population))
+        weighting = "the ATE's balancing weights"
     propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
-    names = [name for column in encoder.columns for name in column.expanded_names()]
-    headings = ["source mean", "target mean", "target vs source"]
-    balance = pd.DataFrame(np.transpose(mean_and_difference(source, target)), names, headings)
-    balance["treated vs control"] = mean_and_difference(source[arm == 0], source[arm == 1])[2]
+    marginals = Marginals.in_full(rows.Z, rows.weight)
+    balance = shifts(fitted, marginals_of_target(fitted) if given.X is None else marginals)
+    outside = {one.name: one.share for one in outside_ranges(fitted, rows, population.baseline)}
     score = fitted.support(rows).score
     share = float(np.average(score < 0.5, weights=rows.weight))
+    if population.baseline is not None:  # its rows are the study's own, and cannot show a gap
+        share = np.nan
     if length > len(rows):  # empty rows get a score of 0
         score = np.bincount(rows.position, score, length).astype(np.float64)
     return OverlapMeasures(
@@ -100,4 +116,6 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
         target_weight=target.weight,
         control_weight=source.weight[arm == 0],
         treated_weight=source.weight[arm == 1],
+        outside=pd.Series(outside, dtype=np.float64, name="share").rename_axis("covariate"),
+        weighting=weighting,
     )

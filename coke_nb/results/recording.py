@@ -7,24 +7,33 @@ __all__ = ['record_fit']
 
 # %% ../../nbs/api/results/24_recording.ipynb #d45fc69a
 from dataclasses import replace
-from typing import Any
 
-from ..causal.populations import Target
+from ..causal.marginals import Marginals
+from ..causal.populations import Target, TargetRows
 from ..inference.estimate import Estimate
 from .alerts import DataWarning, OverlapWarning, warn
-from .averages import averages
 from .cautions import Glimpse, check_population
-from .curves import mean_curves
+from .correcting import modelled_over
+from .earlier import project_contrasts, statistics_of
 from .fitted import Fitted, layout_of
+from .populations import projection_target
 from .study_checks import check_study
 from ..tables.frames import is_dask
 from ..tables.preparing import Prepared
 
 # %% ../../nbs/api/results/24_recording.ipynb #f9be5c14
+def _marginals(target: Target, kept: TargetRows) -> Marginals | None:
+    """Each covariate over all the target's rows, unless all that have weight are `kept`."""
+    if len(kept) >= sum(tally.members for tally in target.tallies):
+        return None
+    return Marginals.join([tally.marginals for tally in target.tallies])
+
+
 def _record(
-    prepared: Prepared, target: Target, estimate: Estimate, seed: int, table: Any
+    prepared: Prepared, target: Target, estimate: Estimate, seed: int, fixed_target: bool
 ) -> Fitted:
     source = prepared.source
+    table = prepared.target_table
     population = prepared.population
     kept = target.sample if target.rows.lazy else population.in_memory()
     schema = prepared.schema
@@ -42,17 +51,24 @@ def _record(
         seed=seed,
         layout=(len(kept), "") if is_dask(table) else layout_of(table),
         baseline=population.baseline,
+        larger_sample=source.larger_sample,
+        fixed_target=fixed_target,
+        target_marginals=_marginals(target, kept),
     )
     if not target.rows.lazy:
         return fitted
-    found = averages(fitted, population, with_arms=estimate.has_arms)
-    curves = mean_curves(fitted, population.rows) if estimate.curves else None
-    return replace(fitted, averages=found, mean_curves=curves)
+    over = projection_target(fitted, population)
+    if estimate.correction is None:
+        return replace(fitted, averages=project_contrasts(fitted, over, statistics_of(fitted)))
+    kinds = (False, True) if estimate.curves else (False,)
+    return replace(fitted, modelled=tuple(modelled_over(fitted, over, kind) for kind in kinds))
 
 
-def record_fit(prepared: Prepared, target: Target, estimate: Estimate, seed: int) -> Fitted:
+def record_fit(
+    prepared: Prepared, target: Target, estimate: Estimate, seed: int, fixed_target: bool = False
+) -> Fitted:
     """What a model keeps, with the warnings that its checks give."""
-    fitted = _record(prepared, target, estimate, seed, prepared.target_table)
+    fitted = _record(prepared, target, estimate, seed, fixed_target)
     glimpse = Glimpse.of(target)
     notes, cautions = check_population(
         fitted, prepared.population, glimpse, "the target", prepared.target_argument

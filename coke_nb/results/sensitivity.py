@@ -25,10 +25,9 @@ from ..inference.sensitivity import (
     shift_products,
     strength,
 )
-from .averages import ate_limits, ate_value, averages
-from .fitted import Fitted
+from .averages import averages
+from .fitted import Fitted, bounded
 from .heterogeneity import columns_of, sample_and_fit
-from .predicting import bounded
 
 # %% ../../nbs/api/results/21_sensitivity.ipynb #e70ea00f
 @dataclass(frozen=True, eq=False)
@@ -74,15 +73,15 @@ def measure_sensitivity(
     scale, scale_error = bias_scale(source, fit.residual, representer_squares(source, target))
 
     average = averages(fitted, None)
-    ate = ate_value(fitted, average)
+    ate = average.ate
     factor = strength(cf_y, cf_d, rho)
     bounds = ate + factor * scale * DIFFERENCE
-    z = critical_value(2 * alpha, average.degrees)
-    margins = np.array(ate_limits(fitted, average, 2 * alpha)) - ate
+    z = critical_value(2 * alpha, average.degrees[0])
+    margins = np.array(average.interval(2 * alpha)) - ate
     interval = bounds + np.hypot(margins, z * factor * scale_error) * DIFFERENCE
 
     inputs = estimate.inputs(np.vstack([fitted.source_x().Z, sample.Z]))
-    effects = estimate.debiased(inputs, DIFFERENCE[None])[0][:, 0]
+    effects = estimate.contrasts(inputs, DIFFERENCE[None])[0][:, 0]
     ours = TargetRows.of(source.Z[:, : target.Z.shape[1]], source.weight)
     products = shift_products(ours, target, effects, columns_of(fitted))
     products[np.abs(products) < 1e-9 * average.std_error[0]] = 0

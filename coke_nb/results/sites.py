@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..compute.threads import serial_blas
+from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
 from ..inference.meta_analysis import mixture_quantile
-from ..inference.projection import Projection, critical_value
+from ..inference.projection import critical_value
 from ..inference.sites import SiteFit
-from .averages import ate_limits, ate_value, checked_averages
-from .fitted import Fitted
-from .predicting import bounded
+from .averages import checked_averages
+from .fitted import Fitted, bounded
 from .study_checks import FEWEST_SITE_DEGREES
 from ..tables.given import TargetInput
 
@@ -44,13 +44,13 @@ def require_sites(fitted: Fitted, call: str, to_predict: bool = True) -> SiteFit
     return sites
 
 
-def new_site_limits(fitted: Fitted, found: Projection, alpha: float) -> tuple[float, float]:
+def new_site_limits(fitted: Fitted, found: Average, alpha: float) -> tuple[float, float]:
     """The prediction interval, from the result of `averages`. It holds the confidence interval."""
-    low, high = ate_limits(fitted, found, alpha)
+    low, high = found.interval(alpha)
     margin = require_sites(fitted, "prediction_interval").after.new_site_margin(
         found.std_error[0], alpha
     )
-    limits = bounded(fitted, ate_value(fitted, found) + margin * DIFFERENCE)
+    limits = bounded(fitted, found.ate + margin * DIFFERENCE)
     if fitted.estimate.curves is not None:
         limits = limits.clip(*(fitted.estimate.limits[1] * DIFFERENCE))
     return min(float(limits[0]), low), max(float(limits[1]), high)
@@ -59,7 +59,7 @@ def new_site_limits(fitted: Fitted, found: Projection, alpha: float) -> tuple[fl
 def new_site_interval(fitted: Fitted, target: TargetInput, alpha: float) -> tuple[float, float]:
     """The same, for the population that a call names."""
     require_sites(fitted, "prediction_interval")
-    return new_site_limits(fitted, checked_averages(fitted, target, for_intervals=True), alpha)
+    return new_site_limits(fitted, checked_averages(fitted, target), alpha)
 
 
 def variance_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
@@ -93,5 +93,8 @@ def site_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
         table[["prediction_lower", "prediction_upper", "pvalue"]] = np.nan
     table["compatible"] = (table["pvalue"] >= alpha).astype("boolean").mask(table["pvalue"].isna())
     table = table.set_axis(np.flatnonzero(sites.has_both)).reindex(range(len(sites.rows)))
+    if fitted.estimate.curves is not None:  # a site that closed early has only the model's word
+        unknown = ["std_error", "lower", "upper", "pvalue", "compatible"]
+        table.loc[list(fitted.estimate.curves.short_sites), unknown] = np.nan
     table.insert(0, "rows", sites.rows.sum(axis=1))
     return table.set_axis(pd.Index(fitted.schema.sites, name="site"))

@@ -94,8 +94,7 @@ def _clusters(fitted: Fitted, clusters: Clusters) -> Iterator[str]:
 # %% ../../nbs/api/results/06_study_checks.ipynb #c4bfcceb
 _WILD_ERRORS = 4.0  # standard errors of the arm's weighted mean
 _SHRUNK_DEVIATIONS = 0.5  # standard deviations of the outcome, for a fixed kernel
-_CHECKED_ROWS = 2000  # of each arm
-_CHECKED_ROWS_FIXED = 300  # for a fixed kernel, whose rows cost more and whose allowance is wide
+_CHECKED_ROWS = 300  # of each arm
 
 
 def _means(fitted: Fitted) -> Iterator[str]:
@@ -103,22 +102,17 @@ def _means(fitted: Fitted) -> Iterator[str]:
     source = fitted.source_x()
     unit = float(np.abs(source.y).max())
     spread = unit * float(np.std(source.y / unit)) if unit else 0.0
-    if not (estimate.has_arms and spread) or estimate.sites:  # sites are not weighted by size
+    if not (estimate.has_arms and spread) or estimate.correction:  # which mends the means
         return
-    checked = _CHECKED_ROWS if estimate.uncertainty else _CHECKED_ROWS_FIXED
     for arm, name in enumerate(ARM_NAMES):
-        own = (source.arm == arm) & (source.draw_rank < checked)
+        own = (source.arm == arm) & (source.draw_rank < _CHECKED_ROWS)
         rows = source[own]
         observed = float(np.average(rows.y, weights=rows.weight))
-        values = estimate.debiased(estimate.inputs(rows.Z), np.eye(2)[[arm]])[0][:, 0]
-        if estimate.sample_fit is not None and len(fitted.source.Z.T) > fitted.schema.n_x:
-            values = rows.y - estimate.sample_fit.residual[own]  # the fit given W
+        values = estimate.contrasts(estimate.inputs(rows.Z), np.eye(2)[[arm]])[0][:, 0]
         modelled = float(np.average(values, weights=rows.weight))
         share = rows.weight / rows.weight.sum()
         error = max(norm(share * (rows.y - observed)), spread / len(rows))
-        allowed = _WILD_ERRORS * error + (
-            0 if estimate.uncertainty else _SHRUNK_DEVIATIONS * spread
-        )
+        allowed = _WILD_ERRORS * error + _SHRUNK_DEVIATIONS * spread
         if not abs(modelled - observed) <= allowed:
             yield (
                 f"The fit gives the {name} arm a mean outcome of {modelled:.3g}, but that arm's "
@@ -169,6 +163,16 @@ def _follow_up(followed: FollowUp) -> Iterator[str]:
         )
 
 # %% ../../nbs/api/results/06_study_checks.ipynb #bba82bdc
+def _short_sites(labels: Sequence[int | str], short: Sequence[int]) -> Iterator[str]:
+    if short:
+        yield (
+            f"{len(short)} site(s) were not followed to the horizon: "
+            f"{[labels[k] for k in short[:10]]}. What happened there later rests on the model "
+            "alone, so the intervals are wider, and by_site() gives those sites none. Choose an "
+            "earlier horizon."
+        )
+
+
 @serial_blas()
 def check_study(fitted: Fitted, clusters: Clusters | None) -> list[str]:
     """All the warnings about the source, and about the fit to it."""
@@ -177,4 +181,5 @@ def check_study(fitted: Fitted, clusters: Clusters | None) -> list[str]:
         found += _sites(fitted.schema.sites, fitted.estimate.sites)
     if fitted.estimate.curves is not None:
         found += _follow_up(fitted.estimate.curves.follow_up)
+        found += _short_sites(fitted.schema.sites, fitted.estimate.curves.short_sites)
     return found

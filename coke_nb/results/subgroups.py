@@ -12,88 +12,73 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.linalg import block_diag
 
-from ..causal.populations import TargetRows
-from ..compute.arrays import Floats, Ints
+from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from ..inference.intervals import log_ratio
 from ..inference.links import DIFFERENCE
-from ..inference.projection import Projection, critical_value
-from .alerts import DataWarning, warn
-from .averages import ate_limits, ate_value
-from .contrasts import check_contrast, log_ratio, ratio_row, require_arms
-from .curves import GroupCurves, mean_curves
-from .events import arm_sizes, event_scale
+from ..inference.projection import critical_value
+from .by_group import ByGroup, warn_of_small_groups
+from .contrasts import check_contrast, require_arms
+from .curves import log_hazard_ratios
+from .earlier import ratio_row
 from .fitted import Fitted, require_uncertainty
-from .groups import indicators, small_groups
-from .labels import MISSING, Cuts, grouped, is_continuous
-from .populations import DIFFERENCE_AND_ARMS, population_of, project_over
+from .labels import Cuts, grouped, is_continuous
+from .populations import population_of
 from ..tables.columns import fold
 from ..tables.given import TargetInput
-from ..tables.targets import Population
 
-# %% ../../nbs/api/results/16_subgroups.ipynb #86b0cec0
-def interaction_pvalue(values: Floats, covariance: Floats, degrees: float) -> float:
+# %% ../../nbs/api/results/16_subgroups.ipynb #f7d75c07
+def interaction_pvalue(values: Floats, covariance: Floats, degrees: Floats) -> float:
     """The p-value for all the `values` being equal. Any that are NaN are passed over."""
-    known = ~np.isnan(values)
-    if known.sum() < 2:
+    known = ~np.isnan(values + np.diag(covariance))
+    count = int(known.sum())
+    if count < 2:
         return np.nan
-    contrasts = np.diff(np.eye(len(values))[known], axis=0)
-    gaps = contrasts @ np.nan_to_num(values)
+    covariance = covariance[np.ix_(known, known)]
+    contrasts = np.diff(np.eye(count), axis=0)
+    gaps = contrasts @ values[known]
     statistic = gaps @ np.linalg.pinv(contrasts @ covariance @ contrasts.T, hermitian=True) @ gaps
-    if np.isinf(degrees):
+    precision = 1 / np.maximum(np.diag(covariance), 1e-150)
+    doubt = np.sum((1 - precision / precision.sum()) ** 2 / degrees[known]) / (count**2 - 1)
+    if doubt == 0:
         return float(stats.chi2.sf(statistic, len(gaps)))
-    return float(stats.f.sf(statistic / len(gaps), len(gaps), degrees))
+    freedom = min(1 / (3 * doubt), degrees[known].max())  # the groups may share their units
+    scaled = statistic / len(gaps) / (1 + 2 * (count - 2) * doubt)
+    return float(stats.f.sf(scaled, len(gaps), freedom))
 
 
-def _on_scale(
-    fitted: Fitted, found: Projection, members: Sequence[TargetRows], contrast: str
-) -> tuple[Floats, Floats]:
-    """Each group's difference or log ratio, and their covariance."""
-    count = len(members)
-    arms = np.arange(count, 3 * count).reshape(2, count).T  # by group, and then by arm
-    covariance = found.covariance[np.ix_(arms.ravel(), arms.ravel())]
+def _on_scale(groups: ByGroup, contrast: str) -> tuple[Floats, Floats, Floats]:
+    """Each group's difference or log ratio, their covariance, and their degrees of freedom."""
     if contrast == "hazard_ratio":
-        means = np.array([mean_curves(fitted, Partitions([rows])) for rows in members])
-        return GroupCurves.of(fitted, members, means, covariance).log_hazard_ratios()
-    pairs = [
-        (means @ DIFFERENCE, DIFFERENCE) if contrast == "difference" else log_ratio(means, contrast)
-        for means in found.value[arms]
-    ]
-    gradients = block_diag(*(gradient for _, gradient in pairs))
-    return np.array([value for value, _ in pairs]), gradients @ covariance @ gradients.T
+        return log_hazard_ratios(groups.curves())
+    means = np.array([found.value[1:] for found in groups.averages])
+    if contrast != "difference":
+        values, gradients = zip(*(log_ratio(arms, contrast) for arms in means), strict=True)
+        return np.array(values), *groups.spread(np.array(gradients))
+    covariance, degrees = groups.spread(np.broadcast_to(DIFFERENCE, means.shape))
+    excess = [found.variance_for_few_events() for found in groups.averages]
+    return means @ DIFFERENCE, covariance + np.diag(excess), degrees
 
 
 def _of_covariate(
-    fitted: Fitted,
-    population: Population,
-    codes: Ints,
-    names: Sequence[str],
-    contrast: str,
-    alpha: float,
+    groups: ByGroup, names: Sequence[str], has_missing: bool, contrast: str, alpha: float
 ) -> pd.DataFrame:
-    rows = population.in_memory()
-    count = len(names)
-    members = [rows[codes == k] for k in range(count)]
-    warn(small_groups(names, members), DataWarning)
-    found = project_over(fitted, population, codes, indicators(count), DIFFERENCE_AND_ARMS)
-    values, covariance = _on_scale(fitted, found, members, contrast)
-    sizes = list(arm_sizes(fitted, members)) if event_scale(fitted) else [None] * count
+    warn_of_small_groups(groups, names)
+    values, covariance, degrees = _on_scale(groups, contrast)
     records = []
-    for k, group in enumerate(members):
-        own = Projection(
-            found.value[k::count], found.covariance[k::count, k::count], found.degrees, sizes[k]
-        )
-        if contrast == "difference":
-            shown = [ate_value(fitted, own), own.std_error[0], *ate_limits(fitted, own, alpha)]
+    for k, (found, people) in enumerate(zip(groups.averages, groups.people(), strict=True)):
+        if contrast == "hazard_ratio":
+            shown = ratio_row(values[k], covariance[k, k], critical_value(alpha, degrees[k]))
         else:
-            shown = ratio_row(values[k], covariance[k, k], critical_value(alpha, found.degrees))
-        arms = own.value[1:].clip(*fitted.estimate.limits)
-        records.append([np.count_nonzero(~group.other_arm), *arms, contrast, *shown])
+            shown = found.row(contrast, alpha)
+        arms = found.value[1:].clip(*groups.fitted.estimate.limits)
+        records.append([people, *arms, contrast, *shown])
     columns = ["rows", "control", "treated", "contrast", "estimate", "std_error", "lower", "upper"]
-    tested = np.where([name.endswith(f": {MISSING}") for name in names], np.nan, values)
-    pvalue = interaction_pvalue(tested, covariance, found.degrees)
+    if has_missing:
+        values[-1] = np.nan
+    pvalue = interaction_pvalue(values, covariance, degrees)
     return pd.DataFrame(records, list(names), columns).assign(interaction_pvalue=pvalue)
 
 # %% ../../nbs/api/results/16_subgroups.ipynb #fd8825c0
@@ -132,17 +117,19 @@ def subgroup_table(
     rows = population.in_memory()
     rows = rows[rows.weight > 0]
     population = replace(population, rows=Partitions([rows]))
-    lacking = rows.weight * (fitted.support(rows).score < 0.5)
+    lacking = fitted.support(rows).score < 0.5
     tables = []
     for j in places:
         column = fitted.schema.x.columns[j]
         own = given.get(j)
         if not isinstance(cuts, Mapping | None) and is_continuous(column, rows.Z[:, j]):
             own = cuts
-        codes, groups = grouped(column, rows.Z[:, j], rows.weight, own)
-        labels = [f"{column.name}: {group}" for group in groups]
-        table = _of_covariate(fitted, population, codes, labels, contrast, alpha)
+        grouping = grouped(column, rows.Z[:, j], rows.weight, own)
+        codes = (grouping.codes(Z[:, j]) for Z in (rows.Z, fitted.stored.Z))
+        groups = ByGroup(fitted, population, *codes)
+        labels = [f"{column.name}: {name}" for name in grouping.names]
+        table = _of_covariate(groups, labels, grouping.has_missing, contrast, alpha)
         table.insert(0, "covariate", column.name)
-        table["unsupported"] = np.bincount(codes, lacking) / np.bincount(codes, rows.weight)
+        table["unsupported"] = groups.unsupported(lacking)
         tables.append(table)
     return pd.concat(tables).rename_axis("subgroup")

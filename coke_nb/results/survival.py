@@ -17,11 +17,9 @@ from ..causal.populations import ARMS
 from ..compute.arrays import Floats
 from ..compute.threads import serial_blas
 from ..inference.curves import FollowUp, falling
-from ..inference.events import score_margins
 from ..inference.links import DIFFERENCE
-from ..inference.projection import critical_value
-from .averages import averages, checked_population
-from .curves import GroupCurves, curves_of
+from .averages import checked_population
+from .curves import Curves, curves_of, log_hazard_ratios
 from .fitted import Fitted
 from .study_checks import ARM_NAMES
 from ..tables.given import TargetInput
@@ -33,31 +31,18 @@ def follow_up_of(fitted: Fitted) -> FollowUp:
 
 
 @serial_blas()
-def target_curves(fitted: Fitted, target: TargetInput) -> tuple[GroupCurves, float]:
-    """The curves of the population that a call names, and their degrees of freedom."""
-    population, sample = checked_population(fitted, target, for_intervals=True)
-    found = averages(fitted, population, with_arms=True, sample=sample)
-    rows = population.rows if population else None
-    return curves_of(fitted, rows, sample, found.covariance[1:, 1:]), found.degrees
+def target_curves(fitted: Fitted, target: TargetInput) -> Curves:
+    """The curves of the population that a call names."""
+    return curves_of(fitted, *checked_population(fitted, target, for_intervals=True))
 
 
-def curve_table(found: GroupCurves, degrees: float, alpha: float) -> pd.DataFrame:
+@serial_blas()
+def curve_table(found: Curves, alpha: float) -> pd.DataFrame:
     """Each arm's curve and its limits, from time zero to the horizon."""
-    z = critical_value(alpha, degrees)
     followed = follow_up_of(found.fitted)
-    (curves,) = found.curves
-    each = np.eye(curves.size).reshape(1, *curves.shape, -1)
-    errors = np.sqrt(np.diag(found.covariance(each)).clip(1e-24)).reshape(curves.shape)
     tables = []
-    for arm in ARMS:
-        curve = curves[arm]
-        is_moving = (followed.events[arm].cumsum() > 0) & (curve > 0) & (curve < 1)
-        from_weights = 1 / np.sum(found.weights[0, arm] ** 2) * followed.uncensored[arm]
-        share_kept = np.mean(found.fitted.source.arm == arm) * len(found.fitted.source)
-        from_weights *= found.fitted.study.arm_rows[arm] / share_kept
-        size = np.where(is_moving, curve * (1 - curve) / errors[arm] ** 2, from_weights).clip(1)
-        limits = curve[:, None] + score_margins(curve, 0 * curve, size, z) * DIFFERENCE
-        lower, upper = (falling(limit) for limit in limits.T)
+    for arm, curve, margins in zip(ARMS, found.curves[0], found.margins(alpha), strict=True):
+        lower, upper = (falling(limit) for limit in (curve[:, None] + margins * DIFFERENCE).T)
         rows = np.column_stack(
             [followed.times, curve, np.minimum(lower, curve), np.maximum(upper, curve)]
         )
@@ -101,14 +86,14 @@ class Proportionality:
     pvalue: float
 
 
-def proportionality(found: GroupCurves, degrees: float) -> Proportionality | None:
+def proportionality(found: Curves) -> Proportionality | None:
     """None if an arm has no event in one of the halves."""
     followed = follow_up_of(found.fitted)
     events = followed.events.sum(axis=0).cumsum()
     middle = int(np.abs(events - events[-1] / 2).argmin()) + 1
-    logs, covariance = found.log_hazard_ratios([slice(middle), slice(middle, None)])
+    logs, covariance, degrees = log_hazard_ratios(found, [slice(middle), slice(middle, None)])
     if np.isnan(logs).any():
         return None
     statistic = abs(logs @ DIFFERENCE) / np.sqrt(DIFFERENCE @ covariance @ DIFFERENCE)
-    pvalue = float(2 * stats.t.sf(statistic, degrees))
+    pvalue = float(2 * stats.t.sf(statistic, degrees.min()))
     return Proportionality(float(followed.times[middle - 1]), np.exp(logs), pvalue)

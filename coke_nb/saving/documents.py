@@ -13,21 +13,28 @@ from typing import Any
 from ..causal.populations import SourceRows, TargetRows
 from ..causal.selection import Fold
 from ..inference.estimate import Borrowing, Estimate, SampleFit
-from ..inference.links import LINKS, Link, Surface
 from ..inference.projection import Projection
 from ..inference.scaling import Isolated, Logarithm, Scaler
 from ..inference.uncertainty import Uncertainty
 from ..results.fitted import Fitted
 from .archive import Document
+from .corrections import (
+    read_correction,
+    read_earlier,
+    read_marginals,
+    read_modelled,
+    write_correction,
+    write_earlier,
+    write_marginals,
+    write_modelled,
+)
 from .designs import (
-    read_balancer,
     read_curves,
-    read_hazards,
     read_sites,
-    write_balancer,
+    read_surface,
     write_curves,
-    write_hazards,
     write_sites,
+    write_surface,
 )
 from .functions import Entry, KernelReader, KernelWriter
 from ..tables.baseline import Baseline, Statistic
@@ -85,16 +92,13 @@ def _read_input(entry: Entry) -> Schema:
         outcome_range=entry["outcome_range"],
         other_labels=entry["other_labels"],
         sites=entry["sites"],
-        arm_spellings=entry.get("arm_spellings", ()),
-        outcome_name=entry.get("outcome_name", ""),
+        arm_spellings=entry["arm_spellings"],
+        outcome_name=entry["outcome_name"],
     )
 
 # %% ../../nbs/api/saving/04_documents.ipynb #d501b3b1
-def _write_source(fitted: Fitted) -> Entry:
-    rows = fitted.source
+def _write_rows(rows: SourceRows) -> Entry:
     return {
-        "controls": fitted.study.arm_rows[0],
-        "treated": fitted.study.arm_rows[1],
         "codes": rows.Z,
         "outcome": rows.y,
         "arm": rows.arm,
@@ -102,6 +106,17 @@ def _write_source(fitted: Fitted) -> Entry:
         "cluster": rows.cluster,
         "draw_rank": rows.draw_rank,
         "site": rows.site,
+    }
+
+
+def _write_source(fitted: Fitted) -> Entry:
+    larger = fitted.larger_sample
+    return _write_rows(fitted.source) | {
+        "larger_sample": None if larger is None else _write_rows(larger),
+        "controls": fitted.study.arm_rows[0],
+        "treated": fitted.study.arm_rows[1],
+        "ranges": fitted.study.ranges,
+        "marginals": [write_marginals(arm) for arm in fitted.study.marginals],
         "clusters": fitted.study.clusters,
         "weighted": fitted.study.weighted,
         "pooled": fitted.study.pooled,
@@ -119,7 +134,9 @@ def _read_source(entry: Entry) -> SourceRows:
 def _read_study(entry: Entry) -> StudyFacts:
     arm_rows = entry["controls"], entry["treated"]
     left_out = LeftOut(entry["other_arms"], entry["weightless"], entry["empty"])
-    return StudyFacts(arm_rows, entry["clusters"], entry["weighted"], entry["pooled"], left_out)
+    design = entry["clusters"], entry["weighted"], entry["pooled"]
+    marginals = tuple(map(read_marginals, entry["marginals"]))
+    return StudyFacts(arm_rows, *design, left_out, entry["ranges"], marginals)
 
 # %% ../../nbs/api/saving/04_documents.ipynb #965649de
 def _write_averages(found: Projection | None) -> Entry | None:
@@ -168,6 +185,9 @@ def _write_target(fitted: Fitted) -> Entry:
         "index_digest": fitted.layout[1],
         "averages": _write_averages(fitted.averages),
         "mean_curves": fitted.mean_curves,
+        "modelled": [write_modelled(modelled) for modelled in fitted.modelled],
+        "marginals": fitted.target_marginals and write_marginals(fitted.target_marginals),
+        "fixed": fitted.fixed_target,
         "table": _write_table(fitted.baseline),
         "codes": rows.Z,
         "weight": rows.weight,
@@ -190,10 +210,7 @@ def _write_uncertainty(uncertainty: Uncertainty | None, writer: KernelWriter) ->
     return {
         "row_root": writer.parts(uncertainty.row_root),
         "missed": [[writer.kernel(basis), weight] for basis, weight in uncertainty.missed],
-        "correction": writer.parts(uncertainty.correction),
-        "average_root": writer.parts(uncertainty.average_root),
         "degrees": uncertainty.degrees,
-        "average_slope": uncertainty.average_slope,
     }
 
 
@@ -203,10 +220,7 @@ def _read_uncertainty(entry: Entry | None, reader: KernelReader) -> Uncertainty 
     return Uncertainty(
         row_root=reader.parts(entry["row_root"]),
         missed=tuple((reader.kernels[position], weight) for position, weight in entry["missed"]),
-        correction=reader.parts(entry["correction"]),
-        average_root=reader.parts(entry["average_root"]),
         degrees=entry["degrees"],
-        average_slope=entry["average_slope"],
     )
 
 # %% ../../nbs/api/saving/04_documents.ipynb #ab78ee54
@@ -226,29 +240,6 @@ def _read_scaling(entry: Entry) -> Scaler:
     columns = entry["columns"]
     return Scaler(columns, entry["centre"], entry["scale"], tuple(isolated), tuple(logarithms))
 
-
-def _write_surface(surface: Surface, writer: KernelWriter) -> Entry:
-    link = surface.link
-    return {
-        "link": link.name,
-        "offset": link.offset,
-        "scale": link.scale,
-        "ceiling": link.ceiling,
-        "hazards": write_hazards(link),
-        "share": surface.share,
-        "index": writer.parts(surface.parts),
-    }
-
-
-def _read_surface(entry: Entry, reader: KernelReader) -> Surface:
-    if entry["link"] == "hazard":
-        link: Link = read_hazards(entry["hazards"], entry["scale"])
-    elif entry["link"] in LINKS:
-        link = Link(entry["link"], entry["offset"], entry["scale"], entry["ceiling"])
-    else:
-        raise ValueError(f"it has the unknown link {entry['link']!r}")
-    return Surface(link, reader.parts(entry["index"]), entry["share"])
-
 # %% ../../nbs/api/saving/04_documents.ipynb #386c42a2
 def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
     fit = estimate.sample_fit
@@ -259,7 +250,7 @@ def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
     ]
     return {
         "scaling": _write_scaling(estimate.scaler),
-        "surfaces": [_write_surface(surface, writer) for surface in estimate.surfaces],
+        "surfaces": [write_surface(surface, writer) for surface in estimate.surfaces],
         "level": estimate.level,
         "limits": estimate.limits,
         "sample_fit": fit and {"residual": fit.residual, "variances": fit.variances},
@@ -268,7 +259,8 @@ def _write_estimate(estimate: Estimate, writer: KernelWriter) -> Entry:
         "solver": estimate.solver,
         "uncertainty": _write_uncertainty(estimate.uncertainty, writer),
         "relevance": estimate.relevance,
-        "balancer": estimate.balancer and write_balancer(estimate.balancer, writer),
+        "correction": estimate.correction and write_correction(estimate.correction, writer),
+        "earlier": estimate.earlier and write_earlier(estimate.earlier, writer),
         "sites": estimate.sites and write_sites(estimate.sites),
         "curves": estimate.curves and write_curves(estimate.curves, writer),
     }
@@ -279,7 +271,7 @@ def _read_estimate(entry: Entry, reader: KernelReader) -> Estimate:
     folds = (Fold(p["penalties"], p["losses"], p["weights"], p["models"]) for p in entry["passes"])
     return Estimate(
         scaler=_read_scaling(entry["scaling"]),
-        surfaces=tuple(_read_surface(surface, reader) for surface in entry["surfaces"]),
+        surfaces=tuple(read_surface(surface, reader) for surface in entry["surfaces"]),
         level=entry["level"],
         limits=entry["limits"],
         sample_fit=SampleFit(fit["residual"], fit["variances"]) if fit else None,
@@ -288,7 +280,8 @@ def _read_estimate(entry: Entry, reader: KernelReader) -> Estimate:
         solver=entry["solver"],
         uncertainty=_read_uncertainty(entry["uncertainty"], reader),
         relevance=entry["relevance"],
-        balancer=entry["balancer"] and read_balancer(entry["balancer"], reader),
+        correction=entry["correction"] and read_correction(entry["correction"], reader),
+        earlier=entry["earlier"] and read_earlier(entry["earlier"], reader),
         sites=entry["sites"] and read_sites(entry["sites"]),
         curves=entry["curves"] and read_curves(entry["curves"], reader),
     )
@@ -332,6 +325,10 @@ def from_document(document: Document) -> tuple[str, dict[str, Any], Fitted]:
         averages=_read_averages(target["averages"]),
         baseline=_read_table(target["table"]),
         mean_curves=target["mean_curves"],
+        larger_sample=source["larger_sample"] and _read_source(source["larger_sample"]),
+        modelled=tuple(map(read_modelled, target["modelled"])),
+        fixed_target=target["fixed"],
+        target_marginals=target["marginals"] and read_marginals(target["marginals"]),
         warnings=document["warnings"],
     )
     return document["estimator"], settings, fitted

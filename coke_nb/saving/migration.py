@@ -161,9 +161,35 @@ def _from_version_2(document: Document) -> Document:
         "estimate": estimate | absent | {"uncertainty": uncertainty},
     }
 
+# %% ../../nbs/api/saving/05_migration.ipynb #4f4139ee
+def _earlier_3(estimate: Entry) -> Entry | None:
+    uncertainty = estimate["uncertainty"]
+    curves = estimate["curves"]
+    return uncertainty and {
+        "function": uncertainty["correction"],
+        "root": uncertainty["average_root"],
+        "slope": uncertainty["average_slope"],
+        "weights": estimate["balancer"],
+        "of_curves": curves and curves["correction"],
+        "residual_curves": curves and curves["residuals"],
+    }
+
+
+def _from_version_3(document: Document) -> Document:
+    estimate = document["estimate"]
+    curves = estimate["curves"]
+    curves = curves and curves | {"residuals": None, "followed": None, "short_sites": ()}
+    averages = {"correction": None, "earlier": _earlier_3(estimate), "curves": curves}
+    return document | {
+        "input": {"arm_spellings": (), "outcome_name": ""} | document["input"],
+        "source": document["source"] | {"larger_sample": None, "ranges": None, "marginals": ()},
+        "target": document["target"] | {"modelled": (), "marginals": None, "fixed": False},
+        "estimate": estimate | averages,
+    }
+
 
 def migrate(version: int, document: Document) -> Document:
     """Bring a document of any released version up to the present one."""
-    if version < 2:
-        document = _from_version_1(document)
-    return _from_version_2(document) if version < 3 else document
+    for step in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
+        document = step(document)
+    return document

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..causal.populations import NO_SITE, SourceRows
 from ..compute.arrays import Floats
-from ..inference.hazards import Hazards
+from ..inference.hazards import HazardLink, Hazards
+from ..inference.links import Parts, Surface
 from ..learning.marginal_likelihood import PARTS
 from ..learning.moves import grow
 from ..learning.proposals import Context
@@ -31,11 +32,21 @@ class Censoring:
     index: Functions
     hazards: Hazards
     factors: Floats
+    short_sites: tuple[tuple[int, int], ...] = ()  # each with the grid times that it reached
 
     def uncensored(self, rows: SourceRows) -> Floats:
         """Each row's chance of being uncensored just before each grid time."""
         cumulative = self.hazards.cumulative(self.index(rows.Z), rows.arm)
-        return np.asarray(np.exp(-cumulative * self.factors.take(rows.site, mode="clip")[:, None]))
+        chances = np.exp(-cumulative * self.factors.take(rows.site, mode="clip")[:, None])
+        for site, reached in self.short_sites:
+            chances[rows.site == site, reached:] = 0
+        return np.asarray(chances)
+
+    def at_horizon(self) -> Surface:
+        """Each arm's chance of being uncensored then, at a typical site."""
+        last = np.eye(len(self.hazards.baseline))[-1]
+        link = HazardLink("hazard", hazards=self.hazards, weights=last)
+        return Surface(link, Parts.of_arms(self.index[0], self.index[1]))
 
 
 def learn_censoring(sample: SourceRows, size: int, context: Context) -> Censoring:

@@ -10,32 +10,74 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..causal.populations import ARMS, Source, Target
-from ..compute.arrays import Ints
+import numpy as np
+
+from ..causal.populations import Source, Target
+from ..compute.arrays import Floats, Ints
 from ..compute.threads import kept_threads
+from ..inference.correction import Residuals
 from ..inference.curves import CurveFit
 from ..inference.estimate import Estimate
 from ..inference.hazards import HazardLink, time_weights
-from ..inference.links import Parts
-from ..learning.default import Scaled, context_of, debias, describe, fit_links
-from ..learning.stages import Options
+from ..learning.correcting import Corrector
+from ..learning.default import (
+    Scaled,
+    context_of,
+    debias,
+    describe,
+    fit_links,
+    with_correction,
+)
+from ..learning.settings import SETTINGS
+from ..learning.stages import LinkFit, Options
 from .censoring import learn_censoring
 from .follow_up import check_horizon, follow_up, on_grid, time_grid
-from .residuals import Survival, curve_correction, sample_residuals
+from .residuals import (
+    Survival,
+    unobserved_ranges,
+    with_short_sites,
+)
 from .search import HazardSearch
 from .shape import fit_shape
 
 # %% ../../nbs/api/survival/06_fitting.ipynb #0ea48124
-def _correction(data: Scaled, survival: Survival, estimate: Estimate) -> Parts:
-    balancer = estimate.balancer
-    assert balancer is not None
-    coefficients = curve_correction(survival, data.source, balancer)
-    correction = Parts.of_arms(*(balancer.at_target.arm(arm) @ coefficients for arm in ARMS))
-    if over_w := data.over_w:
-        given_w = survival.link.curves(survival.parts.arms(over_w.sample.Z))
-        averaged = survival.link.curves(estimate.surfaces[0].parts.arms(over_w.without_w))
-        correction += over_w.regressions(given_w - averaged)
-    return correction
+def _curve_residuals(
+    data: Scaled, fit: LinkFit, survival: Survival, estimate: Estimate, times: Floats
+) -> tuple[Corrector, Residuals]:
+    """The stored rows' residual curves, and the weights that serve every time."""
+    rows = data.stored
+    index = survival.parts.arms(rows.Z)
+    modelled = np.exp(-survival.link.hazards.cumulative(index, rows.arm))
+    values = survival.residual_curves(rows)
+    area = replace(survival.link, weights=time_weights(times, "rmst"))
+    if not area.weights.any():  # the horizon is the only grid time
+        area = survival.link
+    slope = np.average(area.slope(index).mean(axis=1), weights=rows.weight)
+    on_index = values @ area.weights / max(slope, SETTINGS.least_divisor)
+    over_w = data.stored_over_w
+    corrector = Corrector.of(fit, data.source, on_index, over_w)
+    has_failed = rows.observed[:, None] & (rows.y[:, None] <= np.arange(1, len(times) + 1))
+    at_limit = np.where(has_failed, -1, 1)
+    residuals = corrector.residuals(modelled + values, values, at_limit, (0.0, 1.0))
+    if (ranges := unobserved_ranges(survival, rows, modelled)).any():
+        residuals = replace(residuals, unobserved=ranges)
+    if over_w is not None:
+        averaged = estimate.surfaces[0].parts.arms(over_w.without_w)
+        gaps = survival.link.curves(index) - survival.link.curves(averaged)
+        residuals = replace(residuals, gaps=gaps)
+    return corrector, corrector.for_all_rows(residuals, survival.residual_curves)
+
+
+def _of_estimand(corrector: Corrector, curves: Residuals, weights: Floats, y: Floats) -> Residuals:
+    """The residuals of the curves' sum with `weights`, whose pseudo-outcomes are `y`."""
+    lost = (curves.at_limit < 0) @ weights
+    at_limit = np.select([lost == 0, np.isclose(lost, 1)], [1, -1], 0)[:, None]
+    errors, gaps, unobserved = (
+        None if array is None else array @ weights[:, None]
+        for array in (curves.errors, curves.gaps, curves.unobserved)
+    )
+    found = corrector.residuals(y[:, None], curves.values @ weights[:, None], at_limit, (0.0, 1.0))
+    return replace(found, errors=errors, gaps=gaps, unobserved=unobserved)
 
 
 @kept_threads()
@@ -63,13 +105,22 @@ def fit_survival(
     link = HazardLink("hazard", hazards=hazards, weights=time_weights(times, estimand))
     fits = [replace(fit, surface=replace(fit.surface, link=link))]
     survival = Survival(parts, link, learn_censoring(sample, len(times), context))
+    survival = with_short_sites(survival, data.stored)
     pseudo = replace(data, source=data.source.map(survival.with_pseudo_outcomes))
 
     estimate = debias(pseudo, fits, 1.0, options.plan.solver, is_censored=True)
+    corrector, residuals = _curve_residuals(data, fit, survival, estimate, times)
+    summed = _of_estimand(corrector, residuals, link.weights, pseudo.source.stored.y)
+    estimate = with_correction(data, estimate, corrector.correction(summed))
     estimate = describe(estimate, pseudo, fits, context.gate, groups)
     unit = horizon if estimand == "rmst" else 1.0
-    correction = _correction(data, survival, estimate)
-    residuals = sample_residuals(survival, data.source)
-    curves = CurveFit(estimand, followed, correction, residuals, unit * pseudo.source.sample.y)
+    curves = CurveFit(
+        estimand,
+        followed,
+        outcomes=unit * pseudo.source.sample.y,
+        residuals=residuals,
+        uncensored=survival.censoring.at_horizon(),
+        short_sites=tuple(site for site, _ in survival.censoring.short_sites),
+    )
     report()
     return replace(estimate.in_units(0.0, unit, (0.0, unit)), curves=curves)

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..causal.marginals import Marginals
 from ..causal.populations import Source, TargetRows
 from ..causal.splitting import Dealer, sample_target, split_source
+from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from .baseline import TargetSummary, match_table
 from .checks import (
@@ -58,7 +60,7 @@ def _population(
     return Population(Partitions([matched]), clustered, baseline), []
 
 # %% ../../nbs/api/tables/13_preparing.ipynb #de98d36a
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StudyFacts:
     """The size and the design of the source."""
 
@@ -67,6 +69,8 @@ class StudyFacts:
     weighted: bool = False  # whether sampling weights were given
     pooled: tuple[int, int] = (0, 0)  # each arm's rows whose weight an identical row carries
     left_out: LeftOut = field(default_factory=LeftOut)
+    ranges: Floats | None = None  # each coded column's least value, and its greatest
+    marginals: tuple[Marginals, ...] = ()  # of each arm, unless all its rows are stored
 
     @property
     def n(self) -> int:
@@ -162,6 +166,8 @@ def prepare(
         weighted=given.design.weight is not None,
         pooled=repeats.in_arms if together else (0, 0),
         left_out=study.left_out,
+        ranges=source.extremes.Z,
+        marginals=source.marginals,
     )
     table, argument = (target.X, target.argument) if has_own_rows(target) else (given.X, None)
     tuning = population.rows

@@ -44,6 +44,7 @@ class Population:
     clustered: bool = False
     baseline: Baseline | None = None
     tallies: Sequence[Tally] = ()  # of the partitions, if they were taken as the rows were checked
+    is_sample: bool = False  # whether the rows were drawn from a larger target that is not held
 
     def sampled(self, seed: int, size: int = SAMPLE_ROWS) -> Target:
         return sample_target(self.rows, seed, size, self.tallies)
