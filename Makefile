@@ -50,8 +50,8 @@ check-docs: docs
 check-install: $(VENV)/.dev
 	$(BIN)/python -m tools.check_install
 
-check-oldest: $(VENV)/pyvenv.cfg
-	$(BIN)/python -m tools.check_oldest
+check-oldest:
+	$(PYTHON) -m tools.check_oldest
 
 check-newest:
 	$(PYTHON) -m tools.check_newest

@@ -2051,7 +2051,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'coke_nb/saving/documents.py')},
             'coke_nb.saving.files': { 'coke_nb.saving.files._as_it_was_read': ( 'api/saving/files.html#_as_it_was_read',
                                                                                 'coke_nb/saving/files.py'),
-                                      'coke_nb.saving.files._current_level': ( 'api/saving/files.html#_current_level',
+                                      'coke_nb.saving.files._current_label': ( 'api/saving/files.html#_current_label',
                                                                                'coke_nb/saving/files.py'),
                                       'coke_nb.saving.files._plain_settings': ( 'api/saving/files.html#_plain_settings',
                                                                                 'coke_nb/saving/files.py'),

@@ -5,6 +5,8 @@ import re
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -171,6 +173,15 @@ def test_a_rows_effect_does_not_depend_on_the_rows_beside_it(seed, source_format
         np.testing.assert_allclose(model.effect(text.head(20)), expected[:20])
 
 
+def test_every_kind_of_table_gets_the_same_reading():
+    y, T, X, target = dated_trial(0, DAY_FIRST)
+    model = COKE().fit(y, T, X=X)
+    text = written(target, DAY_FIRST)
+    arrow = pa.Table.from_pandas(text)
+    for table in (text.to_numpy(), text.to_dict("list"), arrow, pl.from_arrow(arrow).lazy()):
+        np.testing.assert_allclose(model.effect(table), model.effect(target))
+
+
 def test_a_later_table_in_a_rival_format_draws_a_warning():
     y, T, X, target = dated_trial(0, DAY_FIRST)
     model = COKE().fit(y, T, X=X)
@@ -280,6 +291,15 @@ def test_labels_come_back_as_they_were_typed(encode, tmp_path):
     model.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert page.count("T = IXE_Q2W against T = ETN") == 2 and "PASI" in page
+
+
+def test_labels_beside_numbers_keep_their_case(tmp_path):
+    _, X, T, y = trial()
+    X["answer"] = pd.Categorical([1, "1.50", "Refused", "Don't know", "Other"] * (N // 5))
+    COKE.paper().fit(y, T, X=X).save(tmp_path / "model")
+    model = coke_nb.load(tmp_path / "model")
+    assert set(model.X_source_.answer) == {"1", "1.50", "Refused", "Don't know", "Other"}
+    assert model.ate(X) == pytest.approx(model.ate())
 
 
 @pytest.mark.parametrize("ordered", [True, False])

@@ -133,7 +133,7 @@ def _settled(fitted: Fitted, X: Any) -> Encoder:
 
 def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
     table = as_table(X, "X")
-    encoder = request.encoder or _settled(fitted, table)
+    encoder = request.encoder or _settled(fitted, X)
     findings = Findings()
     n = len(table)
     slices = tiles(n, min(2**16, 2**21 // encoder.width))

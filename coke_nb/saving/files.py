@@ -8,9 +8,9 @@ __all__ = ['write_model', 'read_model']
 # %% ../../nbs/api/saving/06_files.ipynb #279e1c04
 import numbers
 import os
-import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -26,31 +26,37 @@ from ..tables.columns import fold, label
 from ..tables.encoder import Column
 
 # %% ../../nbs/api/saving/06_files.ipynb #7886a80f
-_FRACTION = re.compile(r"-?\d\.?\d*e-\d+|-?\d+\.\d+", re.ASCII)
-
-
-def _current_level(column: Column, level: str) -> str:
-    """The label that the values of a saved level are given today."""
-    labels = [fold(text) for text in column.spellings]
-    if level in labels:
-        return level
-    if _FRACTION.fullmatch(level):
-        return str(label(float(level)))
-    return next((text for text in labels if unicodedata.normalize("NFKC", text) == level), level)
+def _current_label(saved: str, spellings: Sequence[Any]) -> str:
+    """The label that the values behind a saved one are given today."""
+    labels = [fold(text) for text in spellings if isinstance(text, str)]
+    if saved in labels:
+        return saved
+    with suppress(ValueError):
+        if repr(float(saved)) == saved and not saved.endswith(".0"):
+            return str(label(float(saved)))
+    return next((text for text in labels if unicodedata.normalize("NFKC", text) == saved), saved)
 
 
 def _as_it_was_read(column: Column, codes: Floats) -> Column:
-    levels = tuple(_current_level(column, level) for level in column.levels)
+    levels = tuple(_current_label(level, column.spellings) for level in column.levels)
     is_altered = not np.array_equal(as_decimals(codes), codes, equal_nan=True)
     return replace(column, levels=levels, widened=column.kind == "number" and is_altered)
 
 
-def _with_its_own_reading(fitted: Fitted, categories: Any) -> Fitted:
-    encoder = fitted.schema.encoder
-    columns = tuple(map(_as_it_was_read, encoder.columns, fitted.source.Z.T))
-    schema = replace(fitted.schema, encoder=replace(encoder, columns=columns))
-    if not schema.arm_spellings:
-        schema = replace(schema, arm_spellings=as_typed(schema.arms, categories or ()))
+def _with_its_own_reading(fitted: Fitted, categories: Sequence[Any]) -> Fitted:
+    schema = fitted.schema
+    columns = tuple(
+        _as_it_was_read(column, fitted.source.Z[:, j])
+        for j, column in enumerate(schema.encoder.columns)
+    )
+    spellings = schema.arm_spellings or categories
+    control, treated = (_current_label(arm, spellings) for arm in schema.arms)
+    schema = replace(
+        schema,
+        encoder=replace(schema.encoder, columns=columns),
+        arms=(control, treated),
+        arm_spellings=as_typed((control, treated), spellings),
+    )
     return replace(fitted, schema=schema)
 
 # %% ../../nbs/api/saving/06_files.ipynb #4f70490c
@@ -78,4 +84,4 @@ def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fitte
     version, document = read_archive(path)
     with as_damage(path):
         name, settings, fitted = from_document(migrate(version, document))
-        return name, settings, _with_its_own_reading(fitted, settings.get("categories"))
+        return name, settings, _with_its_own_reading(fitted, settings.get("categories") or ())

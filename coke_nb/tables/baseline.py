@@ -129,7 +129,8 @@ def _shares(encoder: Encoder, name: str, given: Any, codes: Floats) -> list[Stat
         elif share > 0:
             raise ValueError(
                 f"The source must have every level in TargetSummary, so it cannot match {what}; "
-                f"its levels are {list(known)[:10]}. Correct the label, or merge levels."
+                f"its levels are {[column.spelled(str(text)) for text in known][:10]}. Correct the "
+                "label, or merge levels."
             )
     total = sum(statistic.value for statistic in found)
     slack = max(_ROUNDING, _ROUNDING_EACH * len(found)) + 1e-9

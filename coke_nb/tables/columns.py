@@ -79,6 +79,7 @@ class Reading:
     labels: tuple[str | None, ...] = ()
     from_text: bool = False
     spellings: tuple[str, ...] = ()  # each label as it was typed, if all of them are text
+    texts: tuple[str, ...] = ()  # those that are text, even if others are not
 
 
 def _days(dates: Any) -> Floats:
@@ -107,11 +108,9 @@ def as_levels(column: pd.Series, where: str) -> Reading:
     else:
         labels += [label(value) for value in distinct[5000:]]
     values = distinct[: len(labels)].tolist()
-    is_text = all(isinstance(value, str | bytes) for value in values)
-    spellings = tuple(map(as_text, values)) if is_text else ()
-    return Reading(
-        "category", codes=codes.astype(np.int64), labels=tuple(labels), spellings=spellings
-    )
+    texts = tuple(as_text(value) for value in values if isinstance(value, str | bytes))
+    reading = Reading("category", codes=codes.astype(np.int64), labels=tuple(labels), texts=texts)
+    return replace(reading, spellings=texts) if len(texts) == len(values) else reading
 
 
 def kind_of(labels: list[str | None] | tuple[str | None, ...]) -> str:

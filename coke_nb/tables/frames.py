@@ -185,6 +185,8 @@ def column_types(data: Any, argument: str) -> pd.DataFrame:
     """A table with the columns and the types of `data`, which spares any costly conversion."""
     if is_dask(data):
         return as_table(data._meta, argument)
+    if nw.dependencies.is_pyarrow_table(data):
+        return as_table(data.slice(0, 0), argument)
     is_polars = nw.dependencies.is_polars_dataframe(data) or nw.dependencies.is_polars_lazyframe(
         data
     )

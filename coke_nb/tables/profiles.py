@@ -34,7 +34,7 @@ def _holds_quantities(dtype: pd.CategoricalDtype) -> bool:
 
 
 def _spellings(reading: Reading) -> frozenset[str]:
-    return frozenset(" ".join(text.split()) for text in reading.spellings[:_MOST_COUNTED])
+    return frozenset(" ".join(text.split()) for text in reading.texts[:_MOST_COUNTED])
 
 # %% ../../nbs/api/tables/04_profiles.ipynb #32aae6fe
 _MOST_COUNTED = 5000  # labels
