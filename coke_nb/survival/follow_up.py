@@ -26,12 +26,14 @@ LONGEST_REACH = 1.25  # The horizon may then be this many times the arm's last t
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #ff4afd3b
 def time_grid(sample: SourceRows, horizon: float) -> Floats:
-    y = comparable(sample.y)
-    events = y[sample.observed & (y <= comparable(horizon))]
-    if len(np.unique(events)) > MOST_TIMES:
+    end = comparable(horizon)
+    events = np.sort(sample.y[sample.observed & (comparable(sample.y) <= end)])
+    if len(np.unique(comparable(events))) > MOST_TIMES:
         shares = (np.arange(MOST_TIMES) + 0.5) / MOST_TIMES
         events = np.quantile(events, shares, method="inverted_cdf")
-    return np.append(np.unique(events[events < comparable(horizon)]), horizon)
+    times = np.append(events[comparable(events) < end], horizon)
+    is_last_of_its_ties = np.diff(comparable(times), append=np.inf) > 0
+    return np.asarray(times[is_last_of_its_ties])
 
 
 def on_grid(times: Floats, rows: SourceRows) -> SourceRows:
