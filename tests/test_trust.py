@@ -55,7 +55,7 @@ def test_groups_and_projections_agree_with_subgroup_averages(model, target):
     men = target[target.sex == "Male"]
     np.testing.assert_allclose(groups.loc["male", ["lower", "upper"]], model.ate_interval(men))
     assert groups.loc["male", "rows"] == len(men)
-    assert slopes.coefficient["sex = male"] == pytest.approx(groups.effect.diff().iloc[1])
+    assert slopes.coefficient["sex = Male"] == pytest.approx(groups.effect.diff().iloc[1])
     assert slopes.std_error["intercept"] == pytest.approx(groups.std_error["female"])
     age = model.best_linear_projection().loc["age"]
     assert abs(age.coefficient - 1 / 15) < 3 * age.std_error < 1 / 30
