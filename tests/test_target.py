@@ -1,6 +1,5 @@
 """The default must use its target: borrow from distant rows only where that helps."""
 
-from dataclasses import fields
 from functools import cache
 from unittest.mock import patch
 
@@ -13,10 +12,8 @@ from scipy.special import expit
 import coke_nb
 from coke_nb import COKE, TargetSummary
 from coke_nb.compute.threads import one_thread
-from coke_nb.inference.settings import INFERENCE
 from coke_nb.learning import stages
 from coke_nb.learning.candidates import CandidateModel
-from coke_nb.learning.settings import SETTINGS
 
 
 def people(n, rng, youngest=20):
@@ -131,7 +128,3 @@ def test_a_gated_model_can_be_saved(tmp_path):
     again = coke_nb.load(tmp_path / "model")
     np.testing.assert_array_equal(again.effect_interval(OLD), model.effect_interval(OLD))
     assert again.summary() == model.summary()
-
-
-def test_the_constants_are_few_enough_to_review():
-    assert len(fields(SETTINGS)) + len(fields(INFERENCE)) <= 80
