@@ -38,6 +38,7 @@ class Design:
     noise: float = 1.0  # in the group; elsewhere it is 1
     treated: float = 0.5
     shifted: bool = False
+    group_is_target: bool = False
     kept_share: float = 1.0  # of the people whose outcome is at or below `kept_above`
     kept_above: float = 0.0
     clusters: int = 0  # which are assigned whole, and are of very uneven sizes
@@ -90,6 +91,10 @@ DESIGNS = {
     "thin band": Design(1200, band=THIN, extra=0.8),
     "thin band, shifted": Design(1000, band=(0.6, 0.75), extra=0.8, shifted=True, set_aside=True),
     "thin band, 50,000 rows": Design(50_000, band=(0.0, 0.01), extra=0.3),
+    "the target is a thin band": Design(1000, band=THIN, extra=0.8, group_is_target=True),
+    "the target is a tail, binary": Design(
+        1000, "binary", (1.5, np.inf), extra=-0.8, group_is_target=True, set_aside=True
+    ),
     "tail, binary": Design(1500, "binary", band=TAIL, effect=0, extra=-0.8),
     "tail, binary, shifted": Design(
         1000, "binary", (1.5, np.inf), effect=0.2, extra=-0.8, shifted=True, set_aside=True
@@ -136,7 +141,8 @@ def truths(name: str) -> dict[str, float]:
     level = rng.normal(0, CLUSTER_SD, TRUTH_ROWS) if design.clusters else 0.0
     control, treated = (design.mean(design.index(X, arm) + level) for arm in (0, 1))
     effects = treated - control
-    return {"ATE": effects.mean(), "group": effects[design.in_group(X)].mean()}
+    in_group = effects[design.in_group(X)].mean()
+    return {"ATE": in_group if design.group_is_target else effects.mean(), "group": in_group}
 
 
 def _uneven(n: int, count: int, rng: np.random.Generator) -> Any:

@@ -18,6 +18,7 @@ from benchmarks.common import CHECKPOINTS, report
 from coke_nb import COKE, SurvivalCOKE
 from coke_nb.studies import run
 
+REGISTRY_ROWS = 10_000  # of which a target that is a group takes its own
 PARTS = ("estimate", "lower", "upper")
 
 
@@ -29,6 +30,9 @@ def fit(design: Design, trial: pd.DataFrame, rng: np.random.Generator) -> COKE |
         "clusters": trial["unit"] if design.clusters else None,
         "sites": trial["unit"] if design.sites else None,
     }
+    if design.group_is_target:
+        everyone = design.people(REGISTRY_ROWS, rng)
+        given["X_target"] = everyone[design.in_group(everyone)]
     if design.is_censored:
         model = SurvivalCOKE(HORIZON, design.outcome, progress=False)
         return model.fit(trial["y"], trial["arm"], event=trial["event"], **given)
@@ -63,11 +67,12 @@ def averages(design: str, seed: int) -> dict[str, float]:
     rng = np.random.default_rng(seed)
     trial = draw(chosen, rng)
     model = fit(chosen, trial, rng)
+    group = trial[chosen.in_group(trial)]
     results = {
         "ATE ours": [model.ate(), *model.ate_interval()],
-        "ATE plain": plain_result(chosen, trial),
+        "ATE plain": plain_result(chosen, group if chosen.group_is_target else trial),
         "group ours": group_result(chosen, model),
-        "group plain": plain_result(chosen, trial[chosen.in_group(trial)]),
+        "group plain": plain_result(chosen, group),
     }
     return {
         f"{name} {part}": float(value)

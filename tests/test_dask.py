@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 import coke_nb
 from benchmarks.cluster import kill_a_busy_worker
 from coke_nb import COKE, DataWarning, DRLearner
+from coke_nb.causal import splitting
 from coke_nb.compute.rows import Partitions, Rows
 from coke_nb.compute.threads import thread_count
 from coke_nb.studies import run, theory
@@ -52,6 +53,7 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
         arguments = {"W": table[["member"]], "X_target": table, "target_weight": table["income"]}
         return fit_table(table, COKE(), ["age", "income", "sex", "region"], **arguments)
 
+    monkeypatch.setattr(splitting, "MOST_SAMPLE_ROWS", 12_000)  # so that not all rows are stored
     local, gathered, collect = model_of(tables[0]), [], Partitions.collect
 
     def spy(self):

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from benchmarks.problems import DESIGNS, Design
 from coke_nb import COKE, ACWLearner, DataWarning, DRLearner, RLearner, SeparateRegression
 from coke_nb.data import fetch_401k, simulate
+from coke_nb.results.weights import ate_weights
 from tests.conftest import fit, mse
 
 STUDY = replace(DESIGNS["jumps in a box"], n=800)(0, 300)
@@ -127,7 +128,9 @@ def test_a_large_source_is_sampled_for_learning_but_used_in_full():
     model = fit(COKE(), study)
     assert len(model.X_source_) < 40_000
     assert mse(model, study) < 0.02
-    assert model.overlap().effective_sample_size > 10_000
+    weights = ate_weights(model._fitted)
+    assert len(weights) == 60_000
+    assert model.overlap().effective_sample_size == pytest.approx(4 / np.sum(weights**2))
 
 
 @pytest.mark.parametrize(("shown", "terminal"), [(True, True), (False, True), (True, False)])

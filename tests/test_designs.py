@@ -41,15 +41,15 @@ def test_one_row_to_a_cluster_is_the_unclustered_answer(plain):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("within", [False, True])
-def test_the_clustered_error_is_the_jackknifes(within):
-    """With equal clusters and no covariate, leaving one out has a closed form."""
+def test_the_clustered_error_is_that_of_the_clusters_means(within):
+    """With equal clusters and no covariate, it is the t test's on the clusters' means."""
     rng = np.random.default_rng(0)
     cluster = np.repeat(np.arange(16), 20)
     arm = np.arange(320) % 2 if within else cluster % 2
     y = 2 * rng.normal(size=16)[cluster] + arm + rng.normal(size=320)
     means = pd.Series(y).groupby([cluster, arm]).mean().unstack()
     units = [means[1] - means[0]] if within else [means[a].dropna() for a in (0, 1)]
-    expected = np.sqrt(sum(unit.var() / (len(unit) - 1) for unit in units))
+    expected = np.sqrt(sum(unit.var() / len(unit) for unit in units))
     model = COKE().fit(y, arm, X=np.zeros(320), clusters=cluster)
     assert standard_error(model) == pytest.approx(expected, rel=0.02)
 

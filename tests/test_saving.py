@@ -70,10 +70,10 @@ def test_version_1_files_still_open(name):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_version_1_rows_keep_their_arms():
-    """The differences are those that the release itself gives for this file."""
+    """The differences are the release's own, but for a column whose missing values it filled in."""
     balance = coke_nb.load(SAVED / "version_1_default.coke").overlap().balance
-    expected = [-0.011928, 0.011629, 0.012915, -0.255803, 0.061074, 0.195180, -0.272360]
-    np.testing.assert_allclose(balance["treated vs control"], expected, atol=1e-6)
+    expected = [-0.011928, 0.012915, -0.255803, 0.061074, 0.195180, -0.272360]
+    np.testing.assert_allclose(balance["treated vs control"].drop("income"), expected, atol=1e-6)
 
 
 def test_a_median_in_a_version_2_table_is_still_matched():
@@ -153,7 +153,7 @@ def flip_a_byte(path):
         (flip_a_byte, "damaged"),
         (lambda p: rewritten(p, lambda s: "[]"), "another kind of file"),
         (lambda p: rewritten(p, lambda s: s.replace('"scaling"', '"other"')), "damaged"),
-        (lambda p: rewritten(p, lambda s: s.replace('"version": 3', '"version": 99')), "Upgrade"),
+        (lambda p: rewritten(p, lambda s: s.replace('"version": 4', '"version": 99')), "Upgrade"),
     ],
 )
 def test_bad_files_are_refused(model, tmp_path, damage, words):

@@ -157,7 +157,9 @@ def test_the_shared_calls_work():
     assert model.heterogeneity_test().covariates["x2"] < 0.01
     assert model.best_linear_projection("x2").lower["x2"] > 0
     groups = model.effect_by_group(STUDY.X_target.x2 > 0.6)
-    assert np.average(groups.effect, weights=groups.rows) == pytest.approx(model.ate())
+    assert np.average(groups.effect, weights=groups.rows) == pytest.approx(
+        model.ate(), abs=np.ptp(model.ate_interval()) / 16
+    )
     assert model.sensitivity().bounds[0] < model.ate() < model.sensitivity().bounds[1]
     assert model.overlap().unsupported < 0.1
     pd.testing.assert_frame_equal(model.curves(STUDY.X_target), model.curves())

@@ -53,10 +53,10 @@ def test_alpha_and_direction(model, target):
 def test_groups_and_projections_agree_with_subgroup_averages(model, target):
     groups, slopes = model.effect_by_group("sex"), model.best_linear_projection("sex")
     men = target[target.sex == "Male"]
-    np.testing.assert_allclose(groups.loc["male", ["lower", "upper"]], model.ate_interval(men))
-    assert groups.loc["male", "rows"] == len(men)
+    np.testing.assert_allclose(groups.loc["Male", ["lower", "upper"]], model.ate_interval(men))
+    assert groups.loc["Male", "rows"] == len(men)
     assert slopes.coefficient["sex = Male"] == pytest.approx(groups.effect.diff().iloc[1])
-    assert slopes.std_error["intercept"] == pytest.approx(groups.std_error["female"])
+    assert slopes.std_error["intercept"] == pytest.approx(groups.std_error["Female"])
     age = model.best_linear_projection().loc["age"]
     assert abs(age.coefficient - 1 / 15) < 3 * age.std_error < 1 / 30
     by_labels = model.effect_by_group(target.sex.to_numpy())

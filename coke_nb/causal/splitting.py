@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from .marginals import Marginals
+from .marginals import Marginals, ends_of
 from .populations import (
     ARMS,
     NO_CLUSTER,
@@ -174,11 +174,6 @@ def _quota(totals: Ints, width: int, learns: bool) -> Ints:
     return _shared_out(totals, size)
 
 
-def _ends(Z: Floats) -> Floats:
-    """Each column's least and greatest known value."""
-    return np.array([end.reduce(Z, axis=0, initial=np.nan) for end in (np.fmin, np.fmax)])
-
-
 def _by_fold(fold: Ints, in_arms: Ints, folds: int) -> Ints:
     """Each fold's rows in either arm, given those of each row or cluster."""
     return np.column_stack([np.bincount(fold, count, folds) for count in in_arms.T]).astype(
@@ -252,7 +247,7 @@ class Dealer:
             dealt[dealt.draw_rank < self.stored[dealt.arm]],
             _by_fold(dealt.fold, in_arm, self.folds),
             float(dealt.weight.sum()),
-            _ends(dealt.Z),
+            ends_of(dealt.Z),
             [Marginals.in_full(rows.Z, rows.weight).reduced() for rows in arms],
             *_tally(dealt.cluster, in_arm),
         )
@@ -283,7 +278,7 @@ class Dealer:
         expansion = counts.sum(axis=0) / self.quota
         sample = standing_for_all(self.quota)
         larger = standing_for_all(self.stored) if (self.stored > self.quota).any() else None
-        ends = _ends(np.vstack([part.ends for part in census]))
+        ends = ends_of(np.vstack([part.ends for part in census]))
         extremes = SourceRows.of(ends, None, np.array(ARMS))
         rows = dealt.map(settled)
         source = Source(rows, sample, counts, d, expansion, extremes, clusters)

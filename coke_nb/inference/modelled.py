@@ -6,6 +6,7 @@
 __all__ = ['Model', 'Modelled', 'model_over']
 
 # %% ../../nbs/api/inference/22_modelled.ipynb #69489937
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from ..compute.arrays import Floats
 from .correction import Correction
 from .links import ARM_LOADINGS
 from .projection import ProjectionTarget, project
+from ..ridge.functions import Functions
 
 # %% ../../nbs/api/inference/22_modelled.ipynb #1fc1bc14
 @dataclass(frozen=True, eq=False)
@@ -51,16 +53,26 @@ def model_over(
     model: Model,
     inputs: Callable[[Floats], Floats],
     target: ProjectionTarget,
+    missed: Floats | None = None,
 ) -> Modelled:
-    """Project the `model` over a target, whose covariates `inputs` puts on the model's scale."""
+    """Project the `model` over a target, whose covariates `inputs` puts on the model's scale.
+
+    `missed` has the coefficients of the residuals' regression on the balancing design.
+    """
     at_target = correction.balancer.at_target
     assert at_target.prognostic is not None
     functions = [at_target.prognostic, at_target.effect]
+    missed_parts = None if missed is None else Functions.stack([f @ missed for f in functions])
     functions += [correction.over_w] if correction.over_w else []
 
     def values(X: Floats) -> tuple[Floats, Floats]:
-        means, slopes = model(inputs(X))
-        return means.reshape(len(X), -1), slopes.reshape(len(X), -1)
+        Z = inputs(X)
+        means, slopes = model(Z)
+        if missed_parts is not None:
+            both = missed_parts(Z).reshape(means.shape)
+            means = means + np.einsum("njq,ja->naq", both, ARM_LOADINGS)
+        shape = len(X), math.prod(means.shape[1:])
+        return means.reshape(shape), slopes.reshape(shape)
 
     def sums(X: Floats, slopes: Floats, B: Floats, weight: Floats) -> Floats:
         Z = inputs(X)
@@ -77,10 +89,12 @@ def model_over(
     weight, mass, squares, fourths = totals.T
     prognostic, effect, over_w = np.hsplit(found.bread @ balanced, [p, 2 * p])
     order = np.arange(k * c).reshape(c, k).T.ravel()
+    means = found.value[order].reshape(k, len(ARMS), -1)
+    design = np.einsum("jkp,ja->kap", np.array([prognostic, effect]), ARM_LOADINGS)
     return Modelled(
-        means=found.value[order].reshape(k, len(ARMS), -1),
+        means=means if missed is None else means - design @ missed,
         slopes=(slopes / mass[:, None]).reshape(k, len(ARMS), -1),
-        design=np.einsum("jkp,ja->kap", np.array([prognostic, effect]), ARM_LOADINGS),
+        design=design,
         constant=found.bread @ weight,
         over_w=over_w,
         sampling=(found.covariance[np.ix_(order, order)],),

@@ -21,6 +21,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
+from ..inference.averages import FEW_GROUP_UNITS
 from ..kernels.base import Kernel
 from .figures import (
     draw_balance,
@@ -38,7 +39,6 @@ from .template import Section, render
 from ..results.alerts import held_back
 from ..results.averages import averages
 from ..results.balance import balance_table
-from ..results.by_group import FEW_GROUP_UNITS
 from ..results.contrasts import check_contrast, contrasts_of
 from ..results.fitted import Fitted
 from ..results.labels import Cuts

@@ -12,9 +12,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..causal.marginals import Marginals
 from ..causal.populations import HEAVIEST_ROWS, Target, TargetRows
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from ..inference.averages import FEW_GROUP_UNITS, FEWEST_UNITS
 from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
 from ..inference.support import COMBINED_VIEWS
@@ -22,7 +24,7 @@ from .correcting import as_averages, corrected, modelled_over
 from .earlier import project_contrasts
 from .fitted import FOLLOW_UP_VIEW, Fitted
 from .populations import projection_target
-from .ranges import outside_ranges
+from .ranges import outside_ranges, within_target
 from ..tables.baseline import Baseline
 from ..tables.checks import wild_in_target
 from ..tables.encoder import Encoder
@@ -164,6 +166,19 @@ def driven_by_few(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
 FEW_ROWS = 30
 
 
+def _few_own_rows(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
+    rows = glimpse.rows()
+    within = within_target(fitted, Marginals.in_full(rows.Z, rows.weight), len(glimpse.sample))
+    controls, treated = np.bincount(fitted.stored.arm, within).astype(np.int64).tolist()
+    if min(controls, treated) >= FEW_GROUP_UNITS or within.all():
+        return []
+    return [
+        f"Only {treated} treated and {controls} control rows of the source lie within the range "
+        f"of {what}. Its averages rest on them or, with under {FEWEST_UNITS} in an arm, on the "
+        "model and their neighbours. Widen it if you can."
+    ]
+
+
 @serial_blas()
 def check_population(
     fitted: Fitted, population: Population, glimpse: Glimpse, what: str, argument: str | None
@@ -177,6 +192,7 @@ def check_population(
     overlap += beyond_the_study(fitted, sample, population.baseline, what)
     if argument == "X_target" and len(sample) >= FEW_ROWS:
         overlap += [note for note in never_measured(fitted, sample, what) if note not in overlap]
+    overlap = overlap or _few_own_rows(fitted, glimpse, what)
     overlap += driven_by_few(fitted, glimpse, what)
     if population.baseline is not None and glimpse.size < FEW_ROWS:
         overlap.append(

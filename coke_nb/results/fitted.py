@@ -70,6 +70,11 @@ class Fitted:
         """Whether every row of the target that has weight is kept, and not a sample of them."""
         return self.target_marginals is None
 
+    @property
+    def marginals(self) -> Marginals:
+        """Each covariate over all the target's rows."""
+        return self.target_marginals or Marginals.in_full(self.target.Z, self.target.weight)
+
     def inputs(self, codes: Floats) -> Floats:
         """Coded covariates, on the model's scale."""
         return self.estimate.inputs(self.schema.x.expand(codes))

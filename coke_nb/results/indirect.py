@@ -121,7 +121,7 @@ def anchored(
             warn([_unstated_note(fitted)], DataWarning)
     table = contrasts_of(fitted, TargetInput(), alpha)
     value, low, high = (float(table[name][contrast]) for name in ("estimate", "lower", "upper"))
-    if not math.isfinite(value + low + high):
+    if not math.isfinite(value + low + high) or (contrast != "difference" and low <= 0):
         raise ValueError(f"The model's {contrast} is undefined, as an arm has too few events.")
     both = np.array([published, (value, low, high)])
     middle, lower, upper = (both if contrast == "difference" else np.log(both)).T

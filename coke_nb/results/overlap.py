@@ -22,7 +22,7 @@ from ..inference.events import kish_size
 from ..inference.overlap import density_ratio, overlap_constants
 from ..kernels.base import Kernel
 from ..kernels.smooth import Matern
-from .balance import marginals_of_target, shifts
+from .balance import shifts
 from .fitted import Fitted, layout_of
 from .populations import population_of
 from .ranges import outside_ranges
@@ -90,7 +90,7 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
         weighting = "the ATE's balancing weights"
     propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
     marginals = Marginals.in_full(rows.Z, rows.weight)
-    balance = shifts(fitted, marginals_of_target(fitted) if given.X is None else marginals)
+    balance = shifts(fitted, fitted.marginals if given.X is None else marginals)
     outside = {one.name: one.share for one in outside_ranges(fitted, rows, population.baseline)}
     score = fitted.support(rows).score
     share = float(np.average(score < 0.5, weights=rows.weight))

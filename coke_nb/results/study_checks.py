@@ -94,7 +94,8 @@ def _clusters(fitted: Fitted, clusters: Clusters) -> Iterator[str]:
 # %% ../../nbs/api/results/06_study_checks.ipynb #c4bfcceb
 _WILD_ERRORS = 4.0  # standard errors of the arm's weighted mean
 _SHRUNK_DEVIATIONS = 0.5  # standard deviations of the outcome, for a fixed kernel
-_CHECKED_ROWS = 300  # of each arm
+_CHECKED_ROWS = 2000  # of each arm
+_CHECKED_ROWS_FIXED = 300  # for a fixed kernel, whose rows cost more and whose allowance is wide
 
 
 def _means(fitted: Fitted) -> Iterator[str]:
@@ -102,17 +103,22 @@ def _means(fitted: Fitted) -> Iterator[str]:
     source = fitted.source_x()
     unit = float(np.abs(source.y).max())
     spread = unit * float(np.std(source.y / unit)) if unit else 0.0
-    if not (estimate.has_arms and spread) or estimate.correction:  # which mends the means
+    if not (estimate.has_arms and spread) or estimate.sites:  # sites are not weighted by size
         return
+    checked = _CHECKED_ROWS if estimate.uncertainty else _CHECKED_ROWS_FIXED
     for arm, name in enumerate(ARM_NAMES):
-        own = (source.arm == arm) & (source.draw_rank < _CHECKED_ROWS)
+        own = (source.arm == arm) & (source.draw_rank < checked)
         rows = source[own]
         observed = float(np.average(rows.y, weights=rows.weight))
-        values = estimate.contrasts(estimate.inputs(rows.Z), np.eye(2)[[arm]])[0][:, 0]
+        values = estimate.means(estimate.inputs(rows.Z))[0][:, arm]
+        if estimate.sample_fit is not None and len(fitted.source.Z.T) > fitted.schema.n_x:
+            values = rows.y - estimate.sample_fit.residual[own]  # the fit given W
         modelled = float(np.average(values, weights=rows.weight))
         share = rows.weight / rows.weight.sum()
-        error = max(norm(share * (rows.y - observed)), spread / len(rows))
-        allowed = _WILD_ERRORS * error + _SHRUNK_DEVIATIONS * spread
+        error = max(norm(share * (rows.y - observed)), np.ptp(source.y) / len(rows))
+        allowed = _WILD_ERRORS * error + (
+            0 if estimate.uncertainty else _SHRUNK_DEVIATIONS * spread
+        )
         if not abs(modelled - observed) <= allowed:
             yield (
                 f"The fit gives the {name} arm a mean outcome of {modelled:.3g}, but that arm's "

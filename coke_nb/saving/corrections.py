@@ -82,11 +82,11 @@ def read_modelled(entry: Entry) -> Modelled:
 
 
 def write_marginals(marginals: Marginals) -> Entry:
-    return {"values": marginals.values, "weights": marginals.weights}
+    return {"values": marginals.values, "weights": marginals.weights, "ends": marginals.ends}
 
 
 def read_marginals(entry: Entry) -> Marginals:
-    return Marginals(entry["values"], entry["weights"])
+    return Marginals(entry["values"], entry["weights"], entry["ends"])
 
 # %% ../../nbs/api/saving/03_corrections.ipynb #78418807
 def write_earlier(earlier: EarlierCorrection, writer: KernelWriter) -> Entry:
