@@ -1176,6 +1176,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'coke_nb/learning/correcting.py'),
                                              'coke_nb.learning.correcting.model_leverage': ( 'api/learning/correcting.html#model_leverage',
                                                                                              'coke_nb/learning/correcting.py'),
+                                             'coke_nb.learning.correcting.own_weight_factors': ( 'api/learning/correcting.html#own_weight_factors',
+                                                                                                 'coke_nb/learning/correcting.py'),
                                              'coke_nb.learning.correcting.working_covariance': ( 'api/learning/correcting.html#working_covariance',
                                                                                                  'coke_nb/learning/correcting.py')},
             'coke_nb.learning.debiasing': { 'coke_nb.learning.debiasing.Residuals': ( 'api/learning/debiasing.html#residuals',

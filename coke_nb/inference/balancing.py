@@ -79,6 +79,7 @@ class Balancer:
     at_target: Parts  # the same, unless W has been averaged out
     covariance: WorkingCovariance
     bias_root: Floats  # turns what the weights leave unbalanced into errors of the index
+    factors: Floats | None = None  # on each row's weight, if the sampling weights are unequal
 
     def sums(self, rows: SourceRows, values: Floats) -> Floats:
         """The sums of the design times each column of `values`."""
@@ -112,5 +113,8 @@ class Balancer:
         multipliers = np.linalg.solve(unexplained, (wanted - aims @ cross.T).T).T
         coefficients = aims - multipliers @ cross
         weights = self.covariance.solve(rows, self.at(rows, coefficients))
+        weights += solved @ multipliers.T
+        if self.factors is not None:
+            weights *= self.factors[:, None]
         weights += solved @ (wanted.T - E.T @ weights)
         return weights, coefficients @ self.bias_root

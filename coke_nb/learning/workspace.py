@@ -88,7 +88,9 @@ class Response:
         self.kurtosis = 0.0
         if squares.any():
             own = self.precision @ (residual * self.own(residual))
-            self.effective_rows = float(own / squares.mean()) / (1 - self.correlation)
+            worth = float(own / squares.mean())
+            self.effective_rows = min(worth, len(y)) if self.is_weighted else worth
+            self.effective_rows /= 1 - self.correlation
             self.kurtosis = max(float(np.mean((squares / squares.mean()) ** 2)) - 3, 0.0)
 
     @property

@@ -42,6 +42,7 @@ def write_correction(correction: Correction, writer: KernelWriter) -> Entry:
         "correlation": balancer.covariance.correlation,
         "between_sites": balancer.covariance.between_sites,
         "bias_root": balancer.bias_root,
+        "factors": balancer.factors,
         "residuals": write_residuals(correction.residuals),
         "leverage": correction.leverage,
         "expansion": correction.expansion,
@@ -55,7 +56,7 @@ def read_correction(entry: Entry, reader: KernelReader) -> Correction:
     at_target = reader.parts(entry["at_target"]) if entry["at_target"] else at_source
     covariance = WorkingCovariance(entry["weight"], entry["correlation"], entry["between_sites"])
     return Correction(
-        Balancer(at_source, at_target, covariance, entry["bias_root"]),
+        Balancer(at_source, at_target, covariance, entry["bias_root"], entry["factors"]),
         read_residuals(entry["residuals"]),
         leverage=entry["leverage"],
         expansion=entry["expansion"],
