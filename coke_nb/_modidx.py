@@ -524,6 +524,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                      'coke_nb/inference/averages.py'),
                                             'coke_nb.inference.averages.Averages.means': ( 'api/inference/averages.html#averages.means',
                                                                                            'coke_nb/inference/averages.py'),
+                                            'coke_nb.inference.averages.Averages.noise_variances': ( 'api/inference/averages.html#averages.noise_variances',
+                                                                                                     'coke_nb/inference/averages.py'),
                                             'coke_nb.inference.averages.Averages.own_rows': ( 'api/inference/averages.html#averages.own_rows',
                                                                                               'coke_nb/inference/averages.py'),
                                             'coke_nb.inference.averages.Averages.own_units': ( 'api/inference/averages.html#averages.own_units',

@@ -191,6 +191,11 @@ class Averages:
         squared_weights = (weights**2).T @ in_arm / self.correction.expansion
         return Spread(covariance, degrees, (errors**2).T @ in_arm, squared_weights)
 
+    def noise_variances(self, gradients: Floats) -> Floats:
+        """The part of such statistics' variances that is the source's noise."""
+        weights = np.tensordot(self.weights, gradients.sum(axis=3), ([1, 2], [1, 2]))
+        return np.diag(self._noise(self._row_errors(gradients), weights, gradients)[0])
+
     @staticmethod
     def _weighted(weights: Floats, values: Floats, gradients: Floats) -> Floats:
         """What each row's `values` add to each statistic."""

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, Source, SourceRows
+from ..causal.populations import ARMS, NO_SITE, Source, SourceRows
 from ..compute.arrays import Floats, Ints
 from ..compute.groups import group_totals
+from ..compute.products import quadratic_form
 from ..compute.rows import Partitions, sum_tiles
 from ..inference.balancing import Balancer, WorkingCovariance
 from ..inference.correction import Correction, Residuals, dispersion
@@ -137,17 +138,23 @@ def model_leverage(fit: LinkFit, source: Source) -> Floats:
         gram = fit.solver.sums.reshape(-1, len(ARMS), *fit.solver.sums.shape[1:]).sum(axis=0)
     else:
         gram = _gram(fit.dictionary, rows, precision)
-    X = design.at(fit.dictionary.features(rows.Z), rows.arm)
-    unit = np.arange(len(rows))
     ridge = learned.noise
     if source.clusters is not None and not source.sites:
         sizes = source.clusters.sizes
         ridge *= 1 + learned.correlation * float((sizes**2.0).sum() / sizes.sum() - 1)
-    if rows.cluster[0] != NO_CLUSTER:
-        unit = np.unique(len(ARMS) * rows.cluster + rows.arm, return_inverse=True)[1]
-    sums = group_totals(unit, X * precision[:, None])[1]
-    forms = np.sum((sums @ design.bread(gram, ridge)) * sums, axis=1)
-    return np.asarray(forms / np.maximum(np.bincount(unit, precision), 1e-300))[unit]
+    forms = design.in_features(design.bread(gram, ridge))
+    leverage = np.empty(len(rows))
+    for arm in ARMS:
+        own = rows.arm == arm
+        features = fit.dictionary.features(rows.Z[own])
+        if source.clusters is None:
+            leverage[own] = precision[own] * quadratic_form(features, forms[arm])
+            continue
+        cluster = np.unique(rows.cluster[own], return_inverse=True)[1]
+        sums = group_totals(cluster, features * precision[own, None])[1]
+        totals = np.maximum(np.bincount(cluster, precision[own]), 1e-300)
+        leverage[own] = (quadratic_form(sums, forms[arm]) / totals)[cluster]
+    return leverage
 
 # %% ../../nbs/api/learning/31_correcting.ipynb #d7775057
 @dataclass(frozen=True, eq=False)

@@ -35,15 +35,18 @@ class Totals:
     ) -> "Totals":
         """`clusters` lists, in order, those that have a stored row."""
         weighted = np.column_stack([np.ones(len(rows)), values]) * rows.weight[:, None]
-        in_arms = [weighted[:, 1:] * (rows.arm == arm)[:, None] for arm in ARMS]
-        site = np.maximum(rows.site, 0)
-        by_site = [weighted, features * rows.weight[:, None]]
+        in_arms = [rows.arm == arm for arm in ARMS]
+        products = np.array([weighted[own].T @ features[own] for own in in_arms])
+        of_features = products[None, :, 0]
+        if sites:
+            of_features = site_totals(sites, rows.site, rows.arm, features * rows.weight[:, None])
+        of_values = site_totals(max(sites, 1), np.maximum(rows.site, 0), rows.arm, weighted)
         listed = np.isin(rows.cluster, clusters)
         place = np.searchsorted(clusters, rows.cluster[listed])
         return cls(
-            np.array([features.T @ own for own in in_arms]),
-            np.array([np.sum(own**2, axis=0) for own in in_arms]),
-            np.concatenate([site_totals(max(sites, 1), site, rows.arm, v) for v in by_site], 2),
+            products[:, 1:].swapaxes(1, 2),
+            np.array([np.sum(weighted[own, 1:] ** 2, axis=0) for own in in_arms]),
+            np.concatenate([of_values, of_features], axis=2),
             site_totals(max(len(clusters), 1), place, rows.arm[listed], weighted[listed]),
         )
 

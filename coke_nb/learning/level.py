@@ -28,7 +28,7 @@ def tie_level(estimate: Estimate, stored: SourceRows, source: TargetRows) -> Est
     modelled = model_over(correction, estimate.to_average, np.asarray, target)
     averages = Averages(correction, correction.residuals, stored, modelled)
     gaps = (averages.value - modelled.means).ravel()
-    variance = averages.spread(DIFFERENCE.reshape(1, 1, -1, 1)).covariance.item()
+    variance = averages.noise_variances(DIFFERENCE.reshape(1, 1, -1, 1)).item()
     allowed = SETTINGS.level_tolerance * np.sqrt(variance)
     gap = abs(float(gaps @ DIFFERENCE))
     if not gap > allowed:

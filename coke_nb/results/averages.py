@@ -17,6 +17,7 @@ from ..causal.populations import NO_CLUSTER, TargetRows
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
 from ..inference.intervals import Average
+from ..inference.links import DIFFERENCE
 from .alerts import DataWarning, OverlapWarning, warn
 from .cautions import Glimpse, check_population
 from .correcting import as_averages, over_population
@@ -37,7 +38,11 @@ def averages(
     None stands for the fitted target.
     """
     if fitted.estimate.correction is not None:
-        return as_averages(fitted, over_population(fitted, population))[0]
+        answers = fitted.answers if population is None else {}
+        if "average" not in answers:
+            (answers["average"],) = as_averages(fitted, over_population(fitted, population))
+        average: Average = answers["average"]
+        return average
     found = fitted.averages
     if population is not None or found is None:
         target = projection_target(fitted, population or population_of(fitted, TargetInput()))
@@ -73,7 +78,10 @@ def average_effect(fitted: Fitted, target: TargetInput, sign: float) -> float:
     population, sample = checked_population(fitted, target, for_intervals=False)
     if population is None and is_one_cluster(fitted.target):  # which allows no interval
         population = Population(Partitions([fitted.target]))
-    return sign * averages(fitted, population, sample).ate
+    if fitted.estimate.correction is None:
+        return sign * averages(fitted, population, sample).ate
+    means = over_population(fitted, population).means(fitted.estimate.limits)
+    return sign * float(means.ravel() @ DIFFERENCE)
 
 
 def average_interval(
