@@ -64,6 +64,8 @@ class AverageMixin(Estimator):
     ) -> tuple[float, float]:
         """An interval for the ATE in the population that the target's rows were drawn from.
 
+        After a fit with `fixed_target=True`, it is for the ATE over those very rows.
+
         Parameters
         ----------
         X : table or TargetSummary, optional

@@ -79,7 +79,8 @@ class TablesMixin(Estimator):
         DataFrame
             Each group's `rows`; its `control` and `treated` values; the contrast's `estimate`,
             `std_error`, `lower` and `upper`; its covariate's `interaction_pvalue`; and the share
-            of it that is `unsupported`.
+            of it that is `unsupported`. A group with under two rows in an arm of the study has no
+            interval. For a table, or a large target on Dask, `rows` is an estimate.
 
         Examples
         --------

@@ -98,14 +98,23 @@ def draw_subgroups(ax: Axes, table: pd.DataFrame) -> None:
     rows = np.arange(len(table)) + (is_first.cumsum() - 1) / 2
     label_axes(ax, contrast.replace("_", " "), "")
     ax.axvline(0 if contrast == "difference" else 1, color="0.6", lw=1)
-    ax.hlines(rows, table["lower"], table["upper"], color="C0")
-    ax.plot(table["estimate"].to_numpy(), rows, "s", color="C0", ms=5)
+    values = table[["lower", "estimate", "upper"]].to_numpy(dtype=np.float64)
+    is_open = np.isinf(values) | ((values == 0) & (contrast != "difference"))
+    if is_open.any():  # a limit of zero or infinity runs to the edge, and ends in an arrow
+        closed = np.append(values[~is_open], 1.0)
+        values = values.clip(np.nanmin(closed) / 2, np.nanmax(closed) * 2)
+        for side, marker in ((0, "<"), (2, ">")):
+            ends = is_open[:, side]
+            ax.plot(values[ends, side], rows[ends], marker, color="C0", ms=4)
+    ax.hlines(rows, values[:, 0], values[:, 2], color="C0")
+    ax.plot(np.where(is_open[:, 1], np.nan, values[:, 1]), rows, "s", color="C0", ms=5)
     if contrast != "difference":
         _log_axis(ax)
     name_rows(ax, table.index, rows)
     texts = []
     for first, (_, row) in zip(is_first, table.iterrows(), strict=True):
         text = "{} ({} to {})".format(*map(number, row[["estimate", "lower", "upper"]]))
+        text = f"{number(row['estimate'])} (no interval)" if np.isnan(row["lower"]) else text
         text = "undefined" if np.isnan(row["estimate"]) else text
         if first and not np.isnan(row["interaction_pvalue"]):
             text += f"; interaction {p_value(row['interaction_pvalue'])}"

@@ -168,6 +168,8 @@ def _subgroups(fitted: Fitted, contents: Contents) -> Section:
     if (is_small := table["rows"] < FEW_GROUP_UNITS).any():
         text.append(f"Groups of under {FEW_GROUP_UNITS} rows are not shown.")
     table = table[~is_small]
+    if table["lower"].isna().any():
+        text.append("A group has no interval if the study has too few of its people or events.")
     section = Section("Subgroups", [" ".join(text)])
     if 0 < len(table) <= _MOST_DRAWN:
         section.figure = _svg(draw_subgroups, height_for(len(table) + len(names) // 2), table)
@@ -237,7 +239,7 @@ def _answer(fitted: Fitted, lines: dict[str, str], alpha: float) -> str:
     found = averages(fitted, None)
     control, treated = fitted.schema.arm_names
     text = (
-        f"In the target population, the {effect_name(fitted)}, for T = {treated} against T = "
+        f"In the {'fixed ' * fitted.fixed_target}target population, the {effect_name(fitted)}, for T = {treated} against T = "
         f"{control}, is estimated at {number(found.ate)}"
     )
     if fitted.estimate.uncertainty is None:
