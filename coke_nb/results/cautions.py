@@ -20,7 +20,7 @@ from ..inference.averages import FEW_GROUP_UNITS, FEWEST_UNITS
 from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
 from ..inference.support import COMBINED_VIEWS
-from .correcting import as_averages, corrected, modelled_over
+from .correcting import as_averages, corrected, modelled_over, unshrunk_effects
 from .earlier import project_contrasts
 from .fitted import FOLLOW_UP_VIEW, Fitted
 from .populations import projection_target
@@ -132,7 +132,7 @@ def driven_by_few(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
     """A warning if a few rows decide the average effect."""
     rows = glimpse.rows()
     estimate = fitted.estimate
-    effects = estimate.contrasts(fitted.inputs(rows.Z), DIFFERENCE[None])[0][:, 0]
+    effects = unshrunk_effects(fitted, fitted.inputs(rows.Z))
     pull = rows.weight / glimpse.weight * (effects - np.median(effects))
     order = np.argsort(-np.abs(pull))[: min(HEAVIEST_ROWS, len(rows) // _ROWS_PER_FEW)]
     if not pull[order].any():

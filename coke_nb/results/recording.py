@@ -76,4 +76,6 @@ def record_fit(
     cautions = check_study(fitted, prepared.source.clusters) + cautions
     warn(notes, DataWarning)
     warn(cautions, OverlapWarning)
-    return replace(fitted, warnings=(*prepared.notes, *notes, *cautions))
+    checked = replace(fitted, warnings=(*prepared.notes, *notes, *cautions))
+    checked.answers.update(fitted.answers)
+    return checked

@@ -26,6 +26,7 @@ from ..inference.sensitivity import (
     strength,
 )
 from .averages import averages
+from .correcting import unshrunk_effects
 from .fitted import Fitted, bounded
 from .heterogeneity import columns_of, sample_and_fit
 
@@ -81,7 +82,7 @@ def measure_sensitivity(
     interval = bounds + np.hypot(margins, z * factor * scale_error) * DIFFERENCE
 
     inputs = estimate.inputs(np.vstack([fitted.source_x().Z, sample.Z]))
-    effects = estimate.contrasts(inputs, DIFFERENCE[None])[0][:, 0]
+    effects = unshrunk_effects(fitted, inputs)
     ours = TargetRows.of(source.Z[:, : target.Z.shape[1]], source.weight)
     products = shift_products(ours, target, effects, columns_of(fitted))
     products[np.abs(products) < 1e-9 * average.std_error[0]] = 0
