@@ -1,6 +1,6 @@
 """The ACIC 2016 contest, beside its entries' own results. It is for reporting, never for tuning.
 
-The data are those of Dorie, Hill, Shalit, Scott and Cervone (2019), one set for each of 62 settings.
+The data are from Dorie, Hill, Shalit, Scott and Cervone (2019), one set for each of 62 settings.
 The target is the treated rows, taken as fixed. Errors and lengths are over the outcome's standard
 deviation. The files must be in the `contests` folder of COKE_NB_DATA.
 """

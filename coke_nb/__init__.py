@@ -5,12 +5,12 @@ from coke_nb.causal.selection import Fold, select
 from coke_nb.estimators.coke import COKE
 from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.estimators.loading import load
-from coke_nb.estimators.paper import indirect
+from coke_nb.estimators.base import indirect
 from coke_nb.estimators.survival import SurvivalCOKE
-from coke_nb.reports.indirect import IndirectComparison
-from coke_nb.reports.layout import Summary
-from coke_nb.reports.overlap import Overlap
-from coke_nb.reports.sensitivity import Sensitivity
+from coke_nb.results.indirect import IndirectComparison
+from coke_nb.results.layout import Summary
+from coke_nb.results.overlap import Overlap
+from coke_nb.results.sensitivity import Sensitivity
 from coke_nb.results.alerts import DataWarning, OverlapWarning
 from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.tables.baseline import TargetSummary

@@ -29,10 +29,10 @@ from .reports.figures import (
     label_axes,
     name_rows,
 )
-from .reports.layout import printable
-from .reports.overlap import Overlap
-from .reports.sensitivity import Sensitivity
 from .results.alerts import OverlapWarning, held_back
+from .results.layout import printable
+from .results.overlap import Overlap
+from .results.sensitivity import Sensitivity
 from .tables.checks import wild_values
 from .tables.columns import read
 

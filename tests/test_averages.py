@@ -48,7 +48,7 @@ def test_a_small_noisy_group_counts_in_full(seed):
     assert_close(ours, theirs, 1 / 8)  # half a standard error, as ours adjusts for x and z
     weights = model.source_weight_
     for arm in (0, 1):
-        assert weights[(T == arm) & (X.icu == 1)].sum() == pytest.approx(40 / 1500, rel=0.1)
+        assert weights[(arm == T) & (X.icu == 1)].sum() == pytest.approx(40 / 1500, rel=0.1)
 
 
 def test_a_thin_band_is_corrected_by_its_own_rows_however_it_is_asked_for():
@@ -107,7 +107,7 @@ def test_case_control_risks_are_near_the_weighted_means(seed):
     Y = rng.random(3500) < expit(-3.2 + 0.8 * X[:, 0] - 0.4 * T)
     kept, weight = Y | (rng.random(3500) < 1 / 40), np.where(Y, 1, 40)
     model = fit(Y[kept], T[kept], X[kept], sample_weight=weight[kept], X_target=X)
-    means = [np.average(Y, weights=weight * kept * (T == arm)) for arm in (0, 1)]
+    means = [np.average(Y, weights=weight * kept * (arm == T)) for arm in (0, 1)]
     np.testing.assert_allclose(model.contrasts().estimate[:2], means, rtol=0.4)
 
 

@@ -112,5 +112,5 @@ def test_rare_events_draw_no_false_alarm():
     time = rng.exponential(5000 * np.exp(0.7 * T))
     model = SurvivalCOKE(5, progress=False)
     model.fit(np.minimum(time, 6), T, event=time < 6, X=rng.normal(size=30_000))
-    direct = np.diff([np.minimum(time, 5)[T == arm].mean() for arm in (0, 1)]).item()
+    direct = np.diff([np.minimum(time, 5)[arm == T].mean() for arm in (0, 1)]).item()
     assert model.ate() == pytest.approx(direct, abs=np.ptp(model.ate_interval()) / 20)

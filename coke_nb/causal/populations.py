@@ -125,6 +125,10 @@ class Clusters:
         """How many clusters have controls, and how many have treated rows."""
         return np.asarray(np.count_nonzero(self.sizes, axis=0))
 
+    def design_effect(self, correlation: float) -> float:
+        """The factor on a mean's variance, given the correlation within a cluster and an arm."""
+        return 1 + correlation * float((self.sizes**2.0).sum() / self.sizes.sum() - 1)
+
 
 @dataclass(frozen=True)
 class Source:

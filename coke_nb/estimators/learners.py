@@ -19,8 +19,7 @@ from ..causal import comparison
 from ..causal.populations import Source, Target, TargetRows
 from ..causal.published import Schedule
 from ..causal.splitting import shuffled, splits
-from .base import CateEstimator
-from .progress import progress_bar
+from .base import CateEstimator, progress_bar
 from ..inference.estimate import Estimate
 from ..inference.links import Parts
 from ..inference.scaling import Scaler

@@ -16,9 +16,8 @@ import pandas as pd
 from ..causal.populations import Source, Target
 from ..causal.selection import check_objective
 from ..compute.arrays import as_decimal
-from .base import EffectModel
-from .coke import LearnedMixin, refused_when_learning, settled_for_learning
-from .progress import progress_bar
+from .base import progress_bar
+from .coke import LearningModel, refused_when_learning, settled_for_learning
 from ..inference.estimate import Estimate
 from ..inference.hazards import ESTIMANDS
 from ..learning.default import REPORTS
@@ -29,48 +28,54 @@ from ..survival.fitting import fit_survival
 from ..tables.given import SourceInput, StudyDesign, TargetInput, time_and_event
 from ..tables.intake import Schema
 
-# %% ../../nbs/api/estimators/10_survival.ipynb #d886aba5
-class _Method(EffectModel):
-    """Checks the settings, and runs the method."""
+# %% ../../nbs/api/estimators/10_survival.ipynb #0a8a751b
+class SurvivalCOKE(LearningModel):
+    """Estimate a treatment's effect on a censored time to an event, in a target population.
+
+    Parameters
+    ----------
+    horizon : float
+        The time up to which survival is compared, in the unit of the data. Follow-up after it is
+        not used.
+    estimand : {"rmst", "survival"}
+        The effect is a difference in the restricted mean survival time, or in the chance of
+        surviving to the horizon. A positive effect means a longer time to the event.
+    solver, n_centres, cross_fit, objective, categories, shuffle, progress, random_state
+        As for `COKE`.
+
+    Examples
+    --------
+    >>> model = SurvivalCOKE(horizon=1826)
+    >>> model.fit(trial.days, trial.treated, event=trial.died, X=covariates, X_target=registry)
+    >>> model.contrasts().loc["hazard_ratio"]
+    """
 
     kernel = None
-    horizon: float
-    estimand: str
-    cross_fit: bool
-    objective: str
-    progress: bool
 
-    def _check(self) -> None:
-        check_objective(self.objective)
-        is_number = isinstance(self.horizon, numbers.Real) and not isinstance(self.horizon, bool)
-        if not (is_number and 0 < self.horizon < math.inf):
-            raise ValueError(
-                f"horizon must be a positive number, in the unit of time; found {self.horizon!r}."
-            )
-        if self.estimand not in ESTIMANDS:
-            raise ValueError(
-                f"estimand must be one of {ESTIMANDS}; found {self.estimand!r}. The hazard ratio "
-                "is in contrasts(), with either."
-            )
-
-    def _refused(self) -> tuple[str, ...]:
-        return refused_when_learning(self.solver)
-
-    def _learns_kernels(self) -> bool:
-        return True
-
-    def _order(self) -> str:
-        return "by arm" if self.shuffle else "given"
-
-    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
-        options = Options(settled_for_learning(plan, source), self.objective, self.cross_fit)
-        aim = as_decimal(float(self.horizon)), self.estimand
-        with progress_bar(REPORTS, "Fitting SurvivalCOKE", self.progress) as bar:
-            return fit_survival(source, target, *aim, schema.encoder.groups(), options, bar.update)
-
-# %% ../../nbs/api/estimators/10_survival.ipynb #878d91d1
-class _Fit(_Method):
-    """Learning from times and events."""
+    def __init__(
+        self,
+        horizon: float,
+        estimand: str = "rmst",
+        *,
+        solver: str = "auto",
+        n_centres: int | None = None,
+        cross_fit: bool = True,
+        objective: str = "cate",
+        categories: Sequence[Any] | None = None,
+        shuffle: bool = True,
+        progress: bool = True,
+        random_state: Any = 0,
+    ) -> None:
+        self.horizon = horizon
+        self.estimand = estimand
+        self.solver = solver
+        self.n_centres = n_centres
+        self.cross_fit = cross_fit
+        self.objective = objective
+        self.categories = categories
+        self.shuffle = shuffle
+        self.progress = progress
+        self.random_state = random_state
 
     def fit(
         self,
@@ -113,10 +118,6 @@ class _Fit(_Method):
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
 
-# %% ../../nbs/api/estimators/10_survival.ipynb #c4d62d28
-class _Curves(_Method):
-    """The curves of the target and of the source."""
-
     def curves(
         self,
         X: Any = None,
@@ -155,49 +156,30 @@ class _Curves(_Method):
         """The source's numbers at risk in each arm, at a few round times."""
         return numbers_at_risk(self._fitted)
 
-# %% ../../nbs/api/estimators/10_survival.ipynb #43c956f7
-class SurvivalCOKE(_Fit, _Curves, LearnedMixin):
-    """Estimate a treatment's effect on a censored time to an event, in a target population.
+    def _check(self) -> None:
+        check_objective(self.objective)
+        is_number = isinstance(self.horizon, numbers.Real) and not isinstance(self.horizon, bool)
+        if not (is_number and 0 < self.horizon < math.inf):
+            raise ValueError(
+                f"horizon must be a positive number, in the unit of time; found {self.horizon!r}."
+            )
+        if self.estimand not in ESTIMANDS:
+            raise ValueError(
+                f"estimand must be one of {ESTIMANDS}; found {self.estimand!r}. The hazard ratio "
+                "is in contrasts(), with either."
+            )
 
-    Parameters
-    ----------
-    horizon : float
-        The time up to which survival is compared, in the unit of the data. Follow-up after it is
-        not used.
-    estimand : {"rmst", "survival"}
-        The effect is a difference in the restricted mean survival time, or in the chance of
-        surviving to the horizon. A positive effect means a longer time to the event.
-    solver, n_centres, cross_fit, objective, categories, shuffle, progress, random_state
-        As for `COKE`.
+    def _refused(self) -> tuple[str, ...]:
+        return refused_when_learning(self.solver)
 
-    Examples
-    --------
-    >>> model = SurvivalCOKE(horizon=1826)
-    >>> model.fit(trial.days, trial.treated, event=trial.died, X=covariates, X_target=registry)
-    >>> model.contrasts().loc["hazard_ratio"]
-    """
+    def _learns_kernels(self) -> bool:
+        return True
 
-    def __init__(
-        self,
-        horizon: float,
-        estimand: str = "rmst",
-        *,
-        solver: str = "auto",
-        n_centres: int | None = None,
-        cross_fit: bool = True,
-        objective: str = "cate",
-        categories: Sequence[Any] | None = None,
-        shuffle: bool = True,
-        progress: bool = True,
-        random_state: Any = 0,
-    ) -> None:
-        self.horizon = horizon
-        self.estimand = estimand
-        self.solver = solver
-        self.n_centres = n_centres
-        self.cross_fit = cross_fit
-        self.objective = objective
-        self.categories = categories
-        self.shuffle = shuffle
-        self.progress = progress
-        self.random_state = random_state
+    def _order(self) -> str:
+        return "by arm" if self.shuffle else "given"
+
+    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
+        options = Options(settled_for_learning(plan, source), self.objective, self.cross_fit)
+        aim = as_decimal(float(self.horizon)), self.estimand
+        with progress_bar(REPORTS, "Fitting SurvivalCOKE", self.progress) as bar:
+            return fit_survival(source, target, *aim, schema.encoder.groups(), options, bar.update)

@@ -51,6 +51,9 @@ class EarlierCorrection:
     of_curves: Parts | None = None  # the correction of survival curves, with a column a time
     residual_curves: Floats | None = None
 
+    def without_weights(self) -> "EarlierCorrection":
+        return EarlierCorrection(self.function, self.root, self.slope)
+
     def slopes(self, slopes: Floats) -> Floats:
         """What the correction is multiplied by, given the link's slopes."""
         return slopes if self.slope is None else np.full(slopes.shape, self.slope)

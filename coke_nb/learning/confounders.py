@@ -13,7 +13,7 @@ import numpy as np
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..compute.groups import group_totals
-from ..inference.estimate import Estimate
+from ..inference.estimate import LearnedEstimate
 from ..inference.links import Parts, Surface, mixed
 from ..inference.settings import INFERENCE
 from ..inference.uncertainty import square_root
@@ -106,10 +106,9 @@ def _widened(root: Parts, extra: Parts) -> Parts:
     return Parts(Functions.stack([root.prognostic, extra.prognostic]), effect)
 
 
-def average_out_w(over_w: OverW, estimate: Estimate) -> Estimate:
+def average_out_w(over_w: OverW, estimate: LearnedEstimate) -> LearnedEstimate:
     """The estimate, with its surfaces and their uncertainty as functions of X alone."""
     uncertainty = estimate.uncertainty
-    assert uncertainty is not None
     averaged = tuple(over_w.surface(surface) for surface in estimate.surfaces)
     means, slopes = mixed(estimate.surfaces, over_w.sample.Z)
     new_means, new_slopes = mixed(averaged, over_w.without_w)

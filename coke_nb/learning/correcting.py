@@ -27,6 +27,7 @@ from ..inference.sites import MIDPOINT, site_totals
 from ..inference.uncertainty import square_root
 from .clusters import columns_of_sites, group_of, within_correlation
 from .confounders import OverW
+from .debiasing import gram_by_arm
 from .large import (
     Totals,
     calibration,
@@ -68,16 +69,13 @@ def working_covariance(
     correlation = 0.0
     if source.clusters is not None:
         correlation = within_correlation(len(ARMS) * rows.cluster + rows.arm, residual)
-        in_clusters = source.clusters.sizes
-        noise *= 1 + correlation * float((in_clusters**2.0).sum() / in_clusters.sum() - 1)
+        noise *= source.clusters.design_effect(correlation)
     between = _between_sites(means / np.sqrt(noise), in_sites) if source.sites else None
     return WorkingCovariance(weight, correlation, between), noise
 
 # %% ../../nbs/api/learning/29_correcting.ipynb #33a2f3f8
 def _gram(dictionary: Dictionary, rows: SourceRows, weight: Floats) -> Floats:
-    """Each arm's weighted sum of products of the features."""
-    by_arm: Partitions[RidgeRows] = Partitions([RidgeRows(rows.Z, rows.y, weight, rows.arm)])
-    return NystromSolver.of(by_arm, len(ARMS), dictionary).sums[:, :-1, :-1]
+    return gram_by_arm(dictionary, Partitions([RidgeRows(rows.Z, rows.y, weight, rows.arm)]))
 
 
 def _information(design: JointDesign, rows: SourceRows, covariance: WorkingCovariance) -> Floats:
@@ -140,8 +138,7 @@ def model_leverage(fit: LinkFit, source: Source) -> Floats:
         gram = _gram(fit.dictionary, rows, precision)
     ridge = learned.noise
     if source.clusters is not None and not source.sites:
-        sizes = source.clusters.sizes
-        ridge *= 1 + learned.correlation * float((sizes**2.0).sum() / sizes.sum() - 1)
+        ridge *= source.clusters.design_effect(learned.correlation)
     forms = design.in_features(design.bread(gram, ridge))
     leverage = np.empty(len(rows))
     for arm in ARMS:

@@ -21,7 +21,7 @@ from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions
 from ..compute.threads import kept_threads
 from ..inference.correction import Correction
-from ..inference.estimate import Borrowing, Estimate
+from ..inference.estimate import Borrowing, LearnedEstimate
 from ..inference.events import kish_size
 from ..inference.links import Surface, mixed
 from ..inference.relevance import relevance
@@ -30,7 +30,7 @@ from ..kernels.gates import Gate
 from .confounders import OverW, average_out_w
 from .correcting import Corrector
 from .debiasing import refit, sample_fit
-from .families import Outcome
+from .families import OutcomeScale
 from .gates import far_share, learn_gate
 from .level import tie_level
 from .link_choice import learn_links
@@ -159,16 +159,16 @@ def fit_links(
 # %% ../../nbs/api/learning/31_default.ipynb #09018fa6
 def debias(
     data: Scaled, fits: Sequence[LinkFit], unit: float, solver: str, is_censored: bool = False
-) -> Estimate:
+) -> LearnedEstimate:
     """The estimate as a function of X alone, with its uncertainty at a row."""
     surfaces = tuple(fit.surface for fit in fits)
     uncertainty, sites = refit(fits[0], surfaces, data.source, is_censored)
-    estimate = Estimate(
+    estimate = LearnedEstimate(
         data.scaler,
         surfaces,
         _records(fits, unit),
         solver,
-        uncertainty,
+        uncertainty=uncertainty,
         sample_fit=sample_fit(fits[0], surfaces, data.source),
         sites=sites,
     )
@@ -176,7 +176,7 @@ def debias(
 
 
 def _correction(
-    data: Scaled, fits: Sequence[LinkFit], estimate: Estimate, limits: tuple[float, float]
+    data: Scaled, fits: Sequence[LinkFit], estimate: LearnedEstimate, limits: tuple[float, float]
 ) -> Correction:
     """What averages need, for a scaled outcome whose mean lies within `limits`."""
     surfaces = [fit.surface for fit in fits]
@@ -196,7 +196,9 @@ def _correction(
     return corrector.correction(residuals)
 
 
-def with_correction(data: Scaled, estimate: Estimate, correction: Correction) -> Estimate:
+def with_correction(
+    data: Scaled, estimate: LearnedEstimate, correction: Correction
+) -> LearnedEstimate:
     """The estimate with the correction of its averages, and with its level tied to theirs."""
     source = data.source_x[:: math.ceil(len(data.people) / SAMPLE_ROWS)]
     return tie_level(replace(estimate, correction=correction), data.stored, _padded(data, source))
@@ -208,7 +210,7 @@ def _padded(data: Scaled, rows: TargetRows) -> TargetRows:
 
 
 def _relevances(
-    data: Scaled, surfaces: Sequence[Surface], estimate: Estimate, groups: Sequence[Ints]
+    data: Scaled, surfaces: Sequence[Surface], estimate: LearnedEstimate, groups: Sequence[Ints]
 ) -> Floats:
     def mean_outcome(Z: Floats) -> Floats:
         return np.asarray(mixed(surfaces, Z)[0].mean(axis=1, keepdims=True))
@@ -227,12 +229,12 @@ def _borrowing(data: Scaled, gate: Gate | None, fits: Sequence[LinkFit]) -> Borr
 
 
 def describe(
-    estimate: Estimate,
+    estimate: LearnedEstimate,
     data: Scaled,
     fits: Sequence[LinkFit],
     gate: Gate | None,
     groups: Sequence[Ints],
-) -> Estimate:
+) -> LearnedEstimate:
     """Add each covariate's relevance, and how much was borrowed."""
     relevances = _relevances(data, [fit.surface for fit in fits], estimate, groups)
     return replace(estimate, relevance=relevances, borrowing=_borrowing(data, gate, fits))
@@ -245,11 +247,11 @@ REPORTS = 4
 def fit_default(
     source: Source,
     target: Target,
-    outcome: Outcome,
+    outcome: OutcomeScale,
     groups: Sequence[Ints],
     options: Options,
     report: Callable[[], object],
-) -> Estimate:
+) -> LearnedEstimate:
     """Learn the kernels and run COKE. `groups` lists each covariate's columns."""
     data = Scaled.of(source, target, outcome.scaled)
     context = context_of(data, options.plan)

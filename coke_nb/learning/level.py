@@ -13,14 +13,14 @@ import numpy as np
 from ..causal.populations import SourceRows, TargetRows
 from ..compute.rows import Partitions
 from ..inference.averages import Averages
-from ..inference.estimate import Estimate
+from ..inference.estimate import LearnedEstimate
 from ..inference.links import DIFFERENCE
 from ..inference.modelled import model_over
 from ..inference.projection import ProjectionRows, ProjectionTarget
 from .settings import SETTINGS
 
 # %% ../../nbs/api/learning/30_level.ipynb #b3a82130
-def tie_level(estimate: Estimate, stored: SourceRows, source: TargetRows) -> Estimate:
+def tie_level(estimate: LearnedEstimate, stored: SourceRows, source: TargetRows) -> LearnedEstimate:
     """Set the estimate's level, given the stored rows and a weighted sample of their `inputs`."""
     correction = estimate.correction
     assert correction is not None

@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..inference.intervals import Average
-from .layout import number, p_value, with_interval
 from ..results.contrasts import contrast_table
 from ..results.curves import curves_of
 from ..results.fitted import Fitted
+from ..results.layout import number, p_value, with_interval
 from ..results.sites import can_predict, new_site_limits, variance_table
 from ..results.survival import (
     Proportionality,
     curve_table,
-    follow_up_of,
     medians,
     proportionality,
 )
@@ -26,9 +25,9 @@ from ..results.survival import (
 # %% ../../nbs/api/reports/05_designs.ipynb #8657f27f
 def site_lines(fitted: Fitted, found: Average, alpha: float) -> dict[str, str]:
     """`found` is the result of `averages`."""
-    assert fitted.estimate.sites is not None
+    assert fitted.sites is not None
     new_site = "no interval: too few sites show how sites differ"
-    if can_predict(fitted.estimate.sites):
+    if can_predict(fitted.sites):
         low, high = (number(limit, 4) for limit in new_site_limits(fitted, found, alpha))
         new_site = (
             f"{100 * (1 - alpha):g}% prediction interval {low} to {high}, for the ATE at one new "
@@ -56,7 +55,7 @@ def _hazards(test: Proportionality | None, alpha: float) -> str:
 
 
 def survival_lines(fitted: Fitted, found: Average, alpha: float) -> dict[str, str]:
-    followed = follow_up_of(fitted)
+    followed = fitted.curves.follow_up
     curves = curves_of(fitted, None, fitted.target)
     table = contrast_table(fitted, found, alpha, curves)[["estimate", "lower", "upper"]].T
     control, treated = followed.events.sum(axis=1)

@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from .layout import number, p_value, printable
+from ..results.layout import number, p_value, printable
 
 # %% ../../nbs/api/reports/07_figures.ipynb #4b5dc117
 _LONGEST_LABEL = 40

@@ -8,7 +8,6 @@ __all__ = ['CITATION', 'methods_paragraph', 'assumptions']
 # %% ../../nbs/api/reports/08_methods.ipynb #4762a074
 from collections.abc import Iterator
 
-from .summary import effect_name
 from ..results.fitted import Fitted
 
 # %% ../../nbs/api/reports/08_methods.ipynb #378b0a02
@@ -19,23 +18,10 @@ CITATION = (
 
 
 def _model(fitted: Fitted) -> Iterator[str]:
-    estimate = fitted.estimate
-    if estimate.curves is not None:
-        yield (
-            "The hazard was modelled up to the horizon with a free baseline, as a prognostic "
-            "function plus a treatment effect, each a kernel ridge regression. Their sizes could "
-            "change with time, as far as the marginal likelihood supported it. Censoring had a "
-            "hazard model of its own in the covariates and the arm."
-        )
-    else:
-        links = " and ".join(surface.link.name for surface in estimate.surfaces)
-        how = (
-            f"a mixture of the {links} links" if len(estimate.surfaces) > 1 else f"the {links} link"
-        )
-        yield (
-            f"The mean outcome was modelled through {how}, as a prognostic function plus a "
-            "treatment effect, each a kernel ridge regression."
-        )
+    estimate = fitted.learned()
+    links = " and ".join(surface.link.name for surface in estimate.surfaces)
+    how = f"a mixture of the {links} links" if len(estimate.surfaces) > 1 else f"the {links} link"
+    yield fitted.outcome.model_description(how)
     yield (
         "Kernels were chosen by marginal likelihood, and candidate estimates were weighted by "
         "their loss on the target's covariates."
@@ -48,9 +34,9 @@ def _model(fitted: Fitted) -> Iterator[str]:
 
 
 def _inference(fitted: Fitted) -> Iterator[str]:
-    residuals = "censoring-weighted martingale residuals" if fitted.estimate.curves else "residuals"
+    residuals = fitted.outcome.residual_name
     yield f"Averages over the target were debiased with balancing weights on the {residuals}."
-    if fitted.estimate.correction is not None:
+    if fitted.correction is not None:
         yield (
             "The weights depended on the covariates and the design alone, and each subgroup was "
             "corrected by its own rows. Each estimate had Satterthwaite's degrees of freedom."
@@ -60,22 +46,21 @@ def _inference(fitted: Fitted) -> Iterator[str]:
     if fitted.fixed_target:
         sampling = "leave out the target's sampling error, as the target was taken to be fixed"
     yield f"Intervals used a sandwich variance{clustered} and {sampling}."
-    if fitted.estimate.sites is not None:
+    if fitted.sites is not None:
         yield (
             f"The arms were compared within each of {len(fitted.schema.sites):,} sites, whose "
             "effects were taken as random. Their variance was averaged over its posterior."
         )
-    if fitted.estimate.curves is not None:
-        yield "The hazard ratio is marginal, for equal arms that are followed to the horizon."
+    yield from fitted.outcome.closing_methods
 
 # %% ../../nbs/api/reports/08_methods.ipynb #3acdc729
 def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
     """`estimator` is the model's printed form, and `version` is that of this package."""
     schema = fitted.schema
     sentences = [
-        f"We estimated the {effect_name(fitted)} in the target population with {estimator}, from "
-        f"the Python package coke_nb, with the seed {fitted.seed}. This report was written by "
-        f"version {version}.",
+        f"We estimated the {fitted.outcome.effect_name} in the target population with "
+        f"{estimator}, from the Python package coke_nb, with the seed {fitted.seed}. This report "
+        f"was written by version {version}.",
         f"The covariates were {', '.join(schema.x.names)}.",
     ]
     if confounders := schema.encoder.names[schema.n_x :]:
@@ -91,7 +76,7 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
             f"The target was known from a table of {fitted.baseline.n:,.0f} people, and the "
             "study's rows were reweighted to match its statistics."
         )
-    if fitted.estimate.uncertainty is None:
+    if not fitted.is_learned:
         sentences.append(f"Its kernel was fixed, and it gives no intervals. See {CITATION}.")
     else:
         sentences += [*_model(fitted), *_inference(fitted)]
@@ -104,7 +89,7 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
 # %% ../../nbs/api/reports/08_methods.ipynb #46ec48de
 def assumptions(fitted: Fitted) -> Iterator[str]:
     yield "Given the covariates, treatment in the study is as good as random, as it is in a trial."
-    if fitted.estimate.sites is None:
+    if fitted.sites is None:
         yield "People with the same covariates have the same mean effect in both populations."
     else:
         yield "Given the covariates, a new site differs from these as they differ from each other."
@@ -115,6 +100,4 @@ def assumptions(fitted: Fitted) -> Iterator[str]:
         yield "Given the shared covariates, the study's own are distributed alike in the target."
     if fitted.baseline is not None:
         yield "Covariates that the table omits are as in the study, given those that it lists."
-    if fitted.estimate.curves is not None:
-        yield "Given the covariates and the arm, censoring is unrelated to the event."
-        yield "Everyone is followed from time zero, and no other event competes."
+    yield from fitted.outcome.assumptions

@@ -30,11 +30,8 @@ from .figures import (
     draw_subgroups,
     height_for,
 )
-from .layout import number, printable
 from .methods import assumptions, methods_paragraph
-from .overlap import OVERLAP_LINES
-from .sensitivity import sensitivity_report
-from .summary import design_lines, effect_name, summarise
+from .summary import design_lines, summarise
 from .template import Section, render
 from ..results.alerts import held_back
 from ..results.averages import averages
@@ -42,6 +39,10 @@ from ..results.balance import balance_table
 from ..results.contrasts import check_contrast, contrasts_of
 from ..results.fitted import Fitted
 from ..results.labels import Cuts
+from ..results.layout import number, printable
+from ..results.outcomes import CensoredTime
+from ..results.overlap import OVERLAP_LINES
+from ..results.sensitivity import measure_sensitivity
 from ..results.sites import site_table
 from ..results.subgroups import subgroup_table
 from ..results.survival import curve_table, numbers_at_risk, study_curves, target_curves
@@ -118,7 +119,7 @@ class Contents:
 
 def _left_out(title: str, fitted: Fitted, what: str = "This part") -> Section:
     reason = "the model was saved by an earlier release, which did not keep what it needs. Refit it"
-    if fitted.estimate.uncertainty is None:
+    if not fitted.is_learned:
         reason = "a method with a fixed kernel cannot supply it. Fit COKE()"
     return Section(title, [f"{what} is left out, as {reason} for a full report."])
 
@@ -149,7 +150,7 @@ _MOST_SUBGROUP_LEVELS = 8
 
 
 def _subgroups(fitted: Fitted, contents: Contents) -> Section:
-    if fitted.estimate.uncertainty is None or not fitted.estimate.has_arms:
+    if not fitted.is_learned or not fitted.estimate.has_arms:
         return _left_out("Subgroups", fitted)
     names = contents.subgroups
     text = ["No interval or p-value here allows for looking at many subgroups."]
@@ -224,14 +225,16 @@ def _sections(fitted: Fitted, lines: dict[str, str], contents: Contents) -> Iter
     yield contrasts
     yield Section("The fit in brief", lines={k: v for k, v in lines.items() if k not in elsewhere})
     yield _subgroups(fitted, contents)
-    if estimate.curves is not None:
+    if isinstance(fitted.outcome, CensoredTime):
         yield _curves(fitted, alpha)
-    if estimate.sites is not None:
+    if fitted.sites is not None:
         yield _sites(fitted, alpha)
-    if estimate.sample_fit is None:
+    if not fitted.is_learned or fitted.learned().sample_fit is None:
         yield _left_out("Sensitivity", fitted)
     else:
-        yield Section("Sensitivity", sensitivity_report(fitted, alpha=min(alpha, 0.49)).sentences())
+        yield Section(
+            "Sensitivity", measure_sensitivity(fitted, alpha=min(alpha, 0.49)).sentences()
+        )
     yield Section("Assumptions", points=list(assumptions(fitted)))
 
 # %% ../../nbs/api/reports/10_page.ipynb #0cda7c97
@@ -239,10 +242,11 @@ def _answer(fitted: Fitted, lines: dict[str, str], alpha: float) -> str:
     found = averages(fitted, None)
     control, treated = fitted.schema.arm_names
     text = (
-        f"In the {'fixed ' * fitted.fixed_target}target population, the {effect_name(fitted)}, for T = {treated} against T = "
-        f"{control}, is estimated at {number(found.ate)}"
+        f"In the {'fixed ' * fitted.fixed_target}target population, the "
+        f"{fitted.outcome.effect_name}, for T = {treated} against T = {control}, is estimated at "
+        f"{number(found.ate)}"
     )
-    if fitted.estimate.uncertainty is None:
+    if not fitted.is_learned:
         return f"{text}. This method gives no interval."
     low, high = map(number, found.interval(alpha))
     text += f" ({100 * (1 - alpha):g}% confidence interval {low} to {high})."

@@ -37,7 +37,7 @@ def averages(
 
     None stands for the fitted target.
     """
-    if fitted.estimate.correction is not None:
+    if fitted.correction is not None:
         answers = fitted.answers if population is None else {}
         if "average" not in answers:
             (answers["average"],) = as_averages(fitted, over_population(fitted, population))
@@ -78,7 +78,7 @@ def average_effect(fitted: Fitted, target: TargetInput, sign: float) -> float:
     population, sample = checked_population(fitted, target, for_intervals=False)
     if population is None and is_one_cluster(fitted.target):  # which allows no interval
         population = Population(Partitions([fitted.target]))
-    if fitted.estimate.correction is None:
+    if fitted.correction is None:
         return sign * averages(fitted, population, sample).ate
     means = over_population(fitted, population).means(fitted.estimate.limits)
     return sign * float(means.ravel() @ DIFFERENCE)

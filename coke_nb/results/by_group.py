@@ -85,7 +85,7 @@ class ByGroup:
     @cached_property
     def corrected(self) -> Averages | None:
         """None if the model has no stored residuals."""
-        if self.fitted.estimate.correction is None:
+        if self.fitted.correction is None:
             return None
         return self._corrected(modelled_over(self.fitted, self._target))
 
@@ -123,7 +123,7 @@ class ByGroup:
 
     def curves(self) -> Curves:
         fitted = self.fitted
-        if fitted.estimate.correction is None:
+        if fitted.correction is None:
             means = np.array([mean_curves(fitted, Partitions([rows])) for rows in self.members])
             covariance = self._earlier_covariance()
             return EarlierCurves.of(fitted, self.members, means, covariance, self._earlier.degrees)
@@ -210,7 +210,7 @@ def _without_events(found: Averages, names: Sequence[Any]) -> list[str]:
 
 
 def warn_of_small_groups(groups: ByGroup, names: Sequence[Any]) -> None:
-    if groups.fitted.estimate.uncertainty is not None:
+    if groups.fitted.is_learned:
         warn(_small_in_target(groups, names), DataWarning)
     if groups.corrected is not None:
         warn(_small_in_study(groups.corrected, names), OverlapWarning)

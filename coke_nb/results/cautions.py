@@ -131,7 +131,6 @@ class Glimpse:
 def driven_by_few(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
     """A warning if a few rows decide the average effect."""
     rows = glimpse.rows()
-    estimate = fitted.estimate
     effects = unshrunk_effects(fitted, fitted.inputs(rows.Z))
     pull = rows.weight / glimpse.weight * (effects - np.median(effects))
     order = np.argsort(-np.abs(pull))[: min(HEAVIEST_ROWS, len(rows) // _ROWS_PER_FEW)]
@@ -146,14 +145,14 @@ def driven_by_few(fitted: Fitted, glimpse: Glimpse, what: str) -> list[str]:
     typical = np.average(effects[rest], weights=rows.weight[rest])
     moved = float(rows.weight[few] / glimpse.weight @ (effects[few] - typical))
     target = replace(projection_target(fitted, remaining), is_fixed=False)
-    if estimate.correction is None:
+    if fitted.correction is None:
         found = project_contrasts(fitted, target, DIFFERENCE[None])
         others = Average(found.value, found.covariance, np.array([found.degrees]))
     else:
         (others,) = as_averages(fitted, corrected(fitted, modelled_over(fitted, target)))
     error = others.std_error[0]
-    if estimate.uncertainty is None:  # a difference in means stands in for the source's error
-        error = math.hypot(error, 2 * fitted.source.y.std() / math.sqrt(fitted.study.n))
+    if not fitted.is_learned:  # a difference in means stands in for the source's error
+        error = math.hypot(error, 2 * fitted.responses.y.std() / math.sqrt(fitted.study.n))
     if abs(moved) <= max(error, 1e-9 * abs(others.value[0])):
         return []
     return [

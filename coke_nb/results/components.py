@@ -86,7 +86,7 @@ _LEAST_WEIGHT = 0.001
 def component_table(fitted: Fitted) -> pd.DataFrame:
     """The components of each link's prognostic function and effect, with the largest first."""
     estimate = fitted.estimate
-    if estimate.uncertainty is None:
+    if not fitted.is_learned:
         raise AttributeError("Only a learned kernel has components. Fit COKE() for them.")
     namer = Namer(fitted.schema.encoder, estimate.scaler)
     source = fitted.source_x()
@@ -111,7 +111,7 @@ def component_table(fitted: Fitted) -> pd.DataFrame:
 
 def relevance_table(fitted: Fitted) -> pd.DataFrame:
     """Each covariate's relevance to the effect and to the outcome."""
-    if fitted.estimate.relevance is None:
+    if not fitted.is_learned:
         raise AttributeError("Only a learned kernel has relevances. Fit COKE() for them.")
     names = pd.Index(fitted.schema.encoder.names, name="covariate")
-    return pd.DataFrame(fitted.estimate.relevance, names, ["effect", "outcome"], copy=True)
+    return pd.DataFrame(fitted.learned().relevance, names, ["effect", "outcome"], copy=True)

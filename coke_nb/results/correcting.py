@@ -41,10 +41,9 @@ def _curve_model(fitted: Fitted) -> Model:
 
 
 def _residuals(fitted: Fitted, of_curves: bool) -> tuple[Correction, Residuals]:
-    correction = fitted.estimate.correction
+    correction = fitted.correction
     assert correction is not None
-    curves = fitted.estimate.curves
-    residuals = curves.residuals if curves and of_curves else correction.residuals
+    residuals = fitted.curves.residuals if of_curves else correction.residuals
     assert residuals is not None
     return correction, residuals
 
@@ -62,7 +61,7 @@ def _missed(fitted: Fitted, of_curves: bool) -> Floats:
 def unshrunk_effects(fitted: Fitted, Z: Floats) -> Floats:
     """Noisy effects at the `inputs` Z, whose mean over a wide population is its corrected ATE."""
     effects = fitted.estimate.contrasts(Z, DIFFERENCE[None])[0]
-    if (correction := fitted.estimate.correction) is not None:
+    if (correction := fitted.correction) is not None:
         effects += (correction.balancer.at_target.effect @ _missed(fitted, of_curves=False))(Z)
     return effects[:, 0]
 
@@ -70,7 +69,7 @@ def unshrunk_effects(fitted: Fitted, Z: Floats) -> Floats:
 def modelled_over(fitted: Fitted, target: ProjectionTarget, of_curves: bool = False) -> Modelled:
     """The model's part of the averages over a target."""
     correction, _ = _residuals(fitted, of_curves)
-    model = _curve_model(fitted) if of_curves else fitted.estimate.for_rows().to_average
+    model = _curve_model(fitted) if of_curves else fitted.learned().for_rows().to_average
     missed = None if target.is_fixed else _missed(fitted, of_curves)
     return model_over(correction, model, inputs_of(fitted), target, missed)
 

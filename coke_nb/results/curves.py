@@ -59,7 +59,7 @@ Curves = CorrectedCurves | EarlierCurves
 
 def curves_of(fitted: Fitted, population: Population | None, sample: TargetRows) -> Curves:
     """The curves of a population, of which `sample` has some rows. None is the fitted target."""
-    if fitted.estimate.correction is None:
+    if fitted.correction is None:
         return earlier_curves(fitted, population, sample, averages(fitted, population, sample))
     return CorrectedCurves(fitted, over_population(fitted, population, of_curves=True))
 
@@ -68,10 +68,9 @@ def log_hazard_ratios(
     found: Curves, spans: Sequence[slice] = (slice(None),)
 ) -> tuple[Floats, Floats, Floats]:
     """Each group's log hazard ratio in each span of times, their covariance, and their degrees."""
-    assert found.fitted.estimate.curves is not None
     ratios = [[log_hazard_ratio(curves, span) for span in spans] for curves in found.curves]
     values = np.array([[value for value, _ in group] for group in ratios])
     gradients = np.array([[gradient for _, gradient in group] for group in ratios])
-    events = found.fitted.estimate.curves.follow_up.events
+    events = found.fitted.curves.follow_up.events
     values[:, [not events[:, span].any(axis=1).all() for span in spans]] = np.nan
     return values.ravel(), *found.spread(gradients)

@@ -8,7 +8,7 @@ __all__ = ['statistics_of', 'project_contrasts', 'symmetric_row', 'ratio_row', '
 # %% ../../nbs/api/results/08_earlier.ipynb #5ae7228c
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
@@ -31,9 +31,8 @@ def statistics_of(fitted: Fitted) -> Floats:
 
 def project_contrasts(fitted: Fitted, target: ProjectionTarget, contrasts: Floats) -> Projection:
     """The coefficients of each row of `contrasts`, with the errors of both populations."""
-    earlier = fitted.estimate.earlier
-    light = earlier and replace(earlier, weights=None, of_curves=None, residual_curves=None)
-    estimate = replace(fitted.estimate.for_rows(), earlier=light)
+    estimate = fitted.estimate.for_rows()
+    light = fitted.earlier and fitted.earlier.without_weights()
     inputs = inputs_of(fitted)
 
     def errors(codes: Floats, slopes: Floats, B: Floats, weight: Floats) -> Floats:
@@ -54,7 +53,7 @@ def project_contrasts(fitted: Fitted, target: ProjectionTarget, contrasts: Float
     from_source = np.vstack(np.hsplit(found.bread @ found.sums, len(contrasts)))
     covariance = from_source @ from_source.T + found.covariance
     # Each part's degrees of freedom count by its share in the first coefficient's variance.
-    source_degrees = estimate.uncertainty.degrees if estimate.uncertainty else math.inf
+    source_degrees = fitted.learned().uncertainty.degrees if fitted.is_learned else math.inf
     share = found.covariance[0, 0] / covariance[0, 0] if covariance[0, 0] > 0 else 0.0
     doubt = (1 - share) / source_degrees + share / found.degrees
     return Projection(found.value, covariance, float(1 / doubt) if doubt > 0 else math.inf)
@@ -115,10 +114,10 @@ class EarlierAverage(Average):
         elif k == 0:
             limits = bounded(fitted, self.ate + z * self.std_error[0] * DIFFERENCE)
         else:
-            low, high = fitted.schema.outcome_range
-            top = high if fitted.estimate.curves else 1.0
-            is_bounded = fitted.schema.binary or fitted.estimate.curves is not None
-            scale = "logit" if is_bounded else "log" if low >= 0 else "identity"
+            largest = fitted.outcome.largest_effect
+            top = largest if math.isfinite(largest) else 1.0
+            scale = "log" if "ratio" in fitted.outcome.contrasts else "identity"
+            scale = "logit" if math.isfinite(largest) else scale
             row = symmetric_row(self.value[k] / top, self.std_error[k] / top, z, scale)
             limits = top * np.array(row[2:])
         lower, upper = limits.tolist()
@@ -136,7 +135,7 @@ class EarlierAverage(Average):
 # %% ../../nbs/api/results/08_earlier.ipynb #999a2df2
 def earlier_weights(fitted: Fitted, populations: Sequence[TargetRows]) -> Floats:
     """Each kept row's weight in either arm's mean, of shape (populations, 2, rows)."""
-    earlier = fitted.estimate.earlier
+    earlier = fitted.earlier
     assert earlier is not None and earlier.weights is not None
     weights = earlier.weights
 

@@ -29,7 +29,7 @@ from ..tables.targets import Population
 # %% ../../nbs/api/results/14_earlier_curves.ipynb #2628a1ec
 def _parts(fitted: Fitted) -> tuple[Parts, Floats, HazardLink]:
     """The correction of the curves, the sample's residual curves, and the link."""
-    earlier = fitted.estimate.earlier
+    earlier = fitted.earlier
     link = fitted.estimate.surfaces[0].link
     assert earlier and earlier.of_curves and earlier.residual_curves is not None
     assert isinstance(link, HazardLink)
@@ -109,8 +109,7 @@ class EarlierCurves:
 
     def margins(self, alpha: float) -> Floats:
         """How far the first group's limits lie below and above its curves, along the last axis."""
-        assert self.fitted.estimate.curves is not None
-        followed = self.fitted.estimate.curves.follow_up
+        followed = self.fitted.curves.follow_up
         curves = self.curves[0]
         each = np.eye(curves.size).reshape(1, *curves.shape, -1)
         variances = np.diag(self.covariance(each)).clip(1e-24).reshape(curves.shape)

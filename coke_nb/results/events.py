@@ -25,11 +25,11 @@ def event_scale(fitted: Fitted) -> tuple[float, float] | None:
     """The outcome without an event, and the size of a typical one; None if it has no events."""
     estimate = fitted.estimate
     low, high = estimate.limits
-    if estimate.uncertainty is None or not estimate.has_arms:
+    if not fitted.is_learned or not estimate.has_arms:
         return None
     if math.isfinite(high):
         return low, high - low
-    y = fitted.source.y
+    y = fitted.responses.y
     if low != 0 or y.min() > 0 or not y.any():
         return None
     shares = y / y.max()
@@ -52,7 +52,7 @@ def gain_from_design(arm: SourceRows) -> float:
 
 def _multiples(fitted: Fitted) -> Floats:
     """For each arm, what the whole study is worth, over the Kish size of its stored sample."""
-    gains = [gain_from_design(fitted.source.in_arm(arm)) for arm in ARMS]
+    gains = [gain_from_design(fitted.responses.in_arm(arm)) for arm in ARMS]
     return np.asarray(np.multiply(gains, fitted.study.arm_rows) / np.bincount(fitted.source.arm))
 
 
@@ -92,7 +92,7 @@ def margins_for_few_events(fitted: Fitted, z: float) -> Floats:
     scale = event_scale(fitted)
     if scale is None:
         return np.zeros(2)
-    arms = [fitted.source.in_arm(arm) for arm in ARMS]
+    arms = [fitted.responses.in_arm(arm) for arm in ARMS]
     means = np.array([np.average(arm.y, weights=arm.weight) for arm in arms])
     sizes = np.array([kish_size(arm.weight) for arm in arms]) * _multiples(fitted)
     variances = np.array([np.cov(arm.y, aweights=arm.weight, ddof=0) for arm in arms]) / sizes

@@ -67,5 +67,5 @@ def omitted_from_table(fitted: Fitted) -> list[str]:
 def omitted_modifiers(fitted: Fitted) -> Ranking:
     """Those of them that the fitted effect uses."""
     to_effect = relevance_table(fitted)["effect"].loc[omitted_from_table(fitted)]
-    std_error = 2 * fitted.source.y.std() / math.sqrt(fitted.study.n)
+    std_error = 2 * fitted.responses.y.std() / math.sqrt(fitted.study.n)
     return ranked(to_effect[to_effect > _TABLE_RELEVANCE * std_error])

@@ -27,22 +27,20 @@ from .earlier import project_contrasts, symmetric_row
 from .fitted import Fitted
 from .populations import population_of, projection_target
 from ..tables.baseline import TargetSummary
-from ..tables.columns import MOST_LEVELS, fold, label, read
+from ..tables.columns import MOST_LEVELS, label, position_of, read
 from ..tables.frames import aligned_tables, as_table, has_fingerprint, is_named
 from ..tables.given import TargetInput
 
 # %% ../../nbs/api/results/20_groups.ipynb #274f1101
 def _table(fitted: Fitted, name: str, rows: Sequence[Sequence[float]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=[name, "std_error", "lower", "upper"], dtype=np.float64)
-    return table if fitted.estimate.uncertainty else table[[name]]
+    return table if fitted.is_learned else table[[name]]
 
 
 def _covariate(table: pd.DataFrame, name: str) -> pd.Series:
-    found = [c for c in table.columns if c == name]
-    found = found or [c for c in table.columns if fold(str(c)) == fold(str(name))]
-    if len(found) != 1:
+    if (j := position_of(name, list(table.columns))) is None:
         raise ValueError(f"{name!r} must name one of the columns {list(table.columns)}.")
-    return table[found[0]]
+    return table.iloc[:, j]
 
 # %% ../../nbs/api/results/20_groups.ipynb #0ff74213
 def _group_labels(fitted: Fitted, by: Any, X: Any, rows: TargetRows) -> pd.Series:
@@ -99,21 +97,16 @@ def _group_codes(labels: pd.Series) -> tuple[Ints, list[Any]]:
 # %% ../../nbs/api/results/20_groups.ipynb #5e44d6a9
 def _stored_codes(fitted: Fitted, by: Any, rows: TargetRows, codes: Ints) -> Ints | None:
     """The stored rows' groups, if the covariates define them."""
-    if fitted.estimate.correction is None:
+    if fitted.correction is None:
         return None
-    columns = fitted.schema.x.columns
-    named = [j for j, c in enumerate(columns) if isinstance(by, str) and fold(c.name) == fold(by)]
-    for j in named:
+    if isinstance(by, str) and (j := position_of(by, fitted.schema.x.names)) is not None:
         values, places = np.unique(comparable(rows.Z[:, j]), return_inverse=True)
         of_value = np.full(len(values) + 1, -1)
         of_value[places] = codes
         if np.array_equal(of_value[places], codes):
-            return np.asarray(of_value[pd.Index(values).get_indexer(_stored(fitted, j))])
+            stored = pd.Index(comparable(fitted.stored.Z[:, j]))
+            return np.asarray(of_value[pd.Index(values).get_indexer(stored)])
     return codes_by_rule(fitted, rows, codes)
-
-
-def _stored(fitted: Fitted, column: int) -> "pd.Index[float]":
-    return pd.Index(comparable(fitted.stored.Z[:, column]))
 
 
 @serial_blas()
@@ -156,7 +149,7 @@ def _slopes(
     fitted: Fitted, target: ProjectionTarget, stored: Floats, back: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """`back` times the coefficients, with variances and degrees. `stored` is a design too."""
-    if fitted.estimate.correction is None:
+    if fitted.correction is None:
         found = project_contrasts(fitted, target, DIFFERENCE[None])
         variances = np.diag(back @ found.covariance @ back.T)
         return back @ found.value, variances, np.full(len(back), found.degrees)

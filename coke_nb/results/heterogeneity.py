@@ -28,12 +28,7 @@ from ..tables.targets import take_target
 # %% ../../nbs/api/results/25_heterogeneity.ipynb #04ca3d9b
 def sample_and_fit(fitted: Fitted, call: str) -> tuple[SourceRows, SampleFit]:
     """The standardised sample, with W, and the fit on it."""
-    estimate = fitted.estimate
-    if estimate.uncertainty is None:
-        raise NotImplementedError(
-            f"{call} is available only for COKE() with its learned kernel. This model's estimates "
-            "are shrunk by an unknown amount, so it would not be valid. Fit COKE() for it."
-        )
+    estimate = fitted.learned(call)
     if estimate.sample_fit is None:
         raise ValueError(
             f"{call} needs the fit's residuals, which version-1 files do not hold. Refit the model."
@@ -82,7 +77,7 @@ FEWEST_TESTED_ROWS = 5  # in each arm
 def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | None:
     """The test, or None if too few source rows lie within the target's range."""
     rows, fit = sample_and_fit(fitted, "heterogeneity_test")
-    estimate = fitted.estimate
+    estimate = fitted.learned()
     X = fitted.source_x().Z
     theirs = fitted.schema.x.expand(target.Z[target.weight > 0])
     inside = ((theirs.min(axis=0) <= X) & (theirs.max(axis=0) >= X)).all(axis=1)
@@ -95,7 +90,6 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
     residual = fit.residual[inside] / unit
     scores, information = null_scores(rows, residual, effect, fit.variances[inside])
     groups = columns_of(fitted)
-    assert estimate.relevance is not None
     prognostic_first = np.argsort(-estimate.relevance[: len(groups), 1], kind="stable")
     paired = np.concatenate([groups[j] for j in prognostic_first])[: INFERENCE.most_paired]
     baseline = (means - means.mean()).mean(axis=1) / unit

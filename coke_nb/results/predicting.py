@@ -24,7 +24,7 @@ from ..inference.projection import critical_value
 from .alerts import DataWarning, OverlapWarning, Shown, warn
 from .cautions import unsupported
 from .events import margins_for_few_events
-from .fitted import Fitted, bounded, require_uncertainty
+from .fitted import Fitted, bounded
 from ..tables.arguments import arm_label, as_typed
 from ..tables.baseline import TargetSummary
 from ..tables.encoder import Encoder, Findings, describe, needed_columns, with_formats_of
@@ -84,9 +84,9 @@ def at_codes(fitted: Fitted, codes: Floats, z: float | None = None) -> Floats:
     Z = estimate.inputs(fitted.schema.x.expand(codes))
     means, slopes = estimate.means(Z, differences_only=True)
     values = bounded(fitted, means @ DIFFERENCE[:, None])
-    if z is None or estimate.uncertainty is None:
+    if z is None:
         return values
-    error = estimate.uncertainty.standard_error(Z, slopes)
+    error = fitted.learned().uncertainty.standard_error(Z, slopes)
     margins = np.hypot(z * error[:, None], margins_for_few_events(fitted, z))
     return bounded(fitted, values + margins * DIFFERENCE)
 
@@ -206,7 +206,7 @@ def with_columns(fitted: Fitted, X: Any, request: Request) -> Any:
 
 def row_critical_value(fitted: Fitted, alpha: float) -> float:
     """The multiple of a row's standard error that gives its interval."""
-    return critical_value(alpha, require_uncertainty(fitted).degrees)
+    return critical_value(alpha, fitted.learned().uncertainty.degrees)
 
 
 def with_effect_columns(fitted: Fitted, X: Any, alpha: float | None) -> Any:

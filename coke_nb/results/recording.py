@@ -36,16 +36,11 @@ def _record(
     table = prepared.target_table
     population = prepared.population
     kept = target.sample if target.rows.lazy else population.in_memory()
-    schema = prepared.schema
-    sample = source.sample
-    if estimate.curves is not None:  # every answer takes the pseudo-outcomes for the outcome
-        schema = replace(schema, binary=False, outcome_range=estimate.limits)
-        sample = replace(sample, y=estimate.curves.outcomes)
     fitted = Fitted(
-        schema=schema,
+        schema=prepared.schema,
         estimate=estimate,
         study=prepared.study,
-        source=sample,
+        source=source.sample,
         target=kept,
         target_rows=target.n,
         seed=seed,
@@ -58,9 +53,9 @@ def _record(
     if not target.rows.lazy:
         return fitted
     over = projection_target(fitted, population)
-    if estimate.correction is None:
+    if fitted.correction is None:
         return replace(fitted, averages=project_contrasts(fitted, over, statistics_of(fitted)))
-    kinds = (False, True) if estimate.curves else (False,)
+    kinds = (False, True) if "hazard_ratio" in fitted.outcome.contrasts else (False,)
     return replace(fitted, modelled=tuple(modelled_over(fitted, over, kind) for kind in kinds))
 
 

@@ -28,7 +28,7 @@ def can_predict(sites: SiteFit) -> bool:
 
 def require_sites(fitted: Fitted, call: str, to_predict: bool = True) -> SiteFit:
     """The fit's sites, or a refusal if it has none or too few."""
-    sites = fitted.estimate.sites
+    sites = fitted.sites
     if sites is None:
         raise ValueError(
             f"{call} needs a fit with sites=: one population cannot show how far the effect "
@@ -50,9 +50,7 @@ def new_site_limits(fitted: Fitted, found: Average, alpha: float) -> tuple[float
     margin = require_sites(fitted, "prediction_interval").after.new_site_margin(
         found.std_error[0], alpha
     )
-    limits = bounded(fitted, found.ate + margin * DIFFERENCE)
-    if fitted.estimate.curves is not None:
-        limits = limits.clip(*(fitted.estimate.limits[1] * DIFFERENCE))
+    limits = (found.ate + margin * DIFFERENCE).clip(*(fitted.outcome.largest_effect * DIFFERENCE))
     return min(float(limits[0]), low), max(float(limits[1]), high)
 
 
@@ -93,8 +91,7 @@ def site_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
         table[["prediction_lower", "prediction_upper", "pvalue"]] = np.nan
     table["compatible"] = (table["pvalue"] >= alpha).astype("boolean").mask(table["pvalue"].isna())
     table = table.set_axis(np.flatnonzero(sites.has_both)).reindex(range(len(sites.rows)))
-    if fitted.estimate.curves is not None:  # a site that closed early has only the model's word
-        unknown = ["std_error", "lower", "upper", "pvalue", "compatible"]
-        table.loc[list(fitted.estimate.curves.short_sites), unknown] = np.nan
+    unknown = ["std_error", "lower", "upper", "pvalue", "compatible"]
+    table.loc[list(fitted.outcome.short_sites), unknown] = np.nan  # they have only the model's word
     table.insert(0, "rows", sites.rows.sum(axis=1))
     return table.set_axis(pd.Index(fitted.schema.sites, name="site"))

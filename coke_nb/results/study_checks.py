@@ -23,6 +23,7 @@ from ..inference.sites import SiteFit
 from ..inference.support import Support
 from .cautions import FEW_ROWS, view_names
 from .fitted import Fitted
+from .outcomes import CensoredTime
 
 # %% ../../nbs/api/results/10_study_checks.ipynb #865c9272
 ARM_NAMES = ("control", "treated")
@@ -103,22 +104,21 @@ def _means(fitted: Fitted) -> Iterator[str]:
     source = fitted.source_x()
     unit = float(np.abs(source.y).max())
     spread = unit * float(np.std(source.y / unit)) if unit else 0.0
-    if not (estimate.has_arms and spread) or estimate.sites:  # sites are not weighted by size
+    if not (estimate.has_arms and spread) or fitted.sites:  # sites are not weighted by size
         return
-    checked = _CHECKED_ROWS if estimate.uncertainty else _CHECKED_ROWS_FIXED
+    sample_fit = fitted.learned().sample_fit if fitted.is_learned else None
+    checked = _CHECKED_ROWS if fitted.is_learned else _CHECKED_ROWS_FIXED
     for arm, name in enumerate(ARM_NAMES):
         own = (source.arm == arm) & (source.draw_rank < checked)
         rows = source[own]
         observed = float(np.average(rows.y, weights=rows.weight))
         values = estimate.means(estimate.inputs(rows.Z))[0][:, arm]
-        if estimate.sample_fit is not None and len(fitted.source.Z.T) > fitted.schema.n_x:
-            values = rows.y - estimate.sample_fit.residual[own]  # the fit given W
+        if sample_fit is not None and len(fitted.source.Z.T) > fitted.schema.n_x:
+            values = rows.y - sample_fit.residual[own]  # the fit given W
         modelled = float(np.average(values, weights=rows.weight))
         share = rows.weight / rows.weight.sum()
         error = max(norm(share * (rows.y - observed)), np.ptp(source.y) / len(rows))
-        allowed = _WILD_ERRORS * error + (
-            0 if estimate.uncertainty else _SHRUNK_DEVIATIONS * spread
-        )
+        allowed = _WILD_ERRORS * error + (0 if fitted.is_learned else _SHRUNK_DEVIATIONS * spread)
         if not abs(modelled - observed) <= allowed:
             yield (
                 f"The fit gives the {name} arm a mean outcome of {modelled:.3g}, but that arm's "
@@ -183,9 +183,9 @@ def _short_sites(labels: Sequence[int | str], short: Sequence[int]) -> Iterator[
 def check_study(fitted: Fitted, clusters: Clusters | None) -> list[str]:
     """All the warnings about the source, and about the fit to it."""
     found = [*_arms(fitted), *(_clusters(fitted, clusters) if clusters else ()), *_means(fitted)]
-    if fitted.estimate.sites is not None:
-        found += _sites(fitted.schema.sites, fitted.estimate.sites)
-    if fitted.estimate.curves is not None:
-        found += _follow_up(fitted.estimate.curves.follow_up)
-        found += _short_sites(fitted.schema.sites, fitted.estimate.curves.short_sites)
+    if fitted.sites is not None:
+        found += _sites(fitted.schema.sites, fitted.sites)
+    if isinstance(fitted.outcome, CensoredTime):
+        found += _follow_up(fitted.curves.follow_up)
+    found += _short_sites(fitted.schema.sites, fitted.outcome.short_sites)
     return found

@@ -23,10 +23,10 @@ from .by_group import ByGroup, warn_of_small_groups
 from .contrasts import check_contrast, require_arms
 from .curves import log_hazard_ratios
 from .earlier import ratio_row
-from .fitted import Fitted, require_uncertainty
+from .fitted import Fitted
 from .labels import Cuts, grouped, is_continuous
 from .populations import population_of
-from ..tables.columns import fold
+from ..tables.columns import position_of
 from ..tables.given import TargetInput
 
 # %% ../../nbs/api/results/21_subgroups.ipynb #f7d75c07
@@ -84,14 +84,12 @@ def _of_covariate(
 # %% ../../nbs/api/results/21_subgroups.ipynb #fd8825c0
 def _position(fitted: Fitted, name: str) -> int:
     known = fitted.schema.x.names
-    found = [j for j, other in enumerate(known) if other == name]
-    found = found or [j for j, other in enumerate(known) if fold(other) == fold(str(name))]
-    if len(found) != 1:
+    if (j := position_of(name, known)) is None:
         raise ValueError(
             f"Subgroups must be defined by columns of X; found {name!r}, while X has {known[:20]}. "
             "Fit again with that column in X."
         )
-    return found[0]
+    return j
 
 
 @serial_blas()
@@ -104,7 +102,7 @@ def subgroup_table(
     alpha: float,
 ) -> pd.DataFrame:
     """A row for each group of each named covariate, in the population that a call names."""
-    require_uncertainty(fitted)
+    fitted.learned()
     require_arms(fitted, "subgroups")
     check_contrast(fitted, contrast)
     places = dict.fromkeys(

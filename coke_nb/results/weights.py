@@ -17,20 +17,20 @@ from ..tables.targets import Population
 
 # %% ../../nbs/api/results/13_weights.ipynb #04b17286
 def has_weights(fitted: Fitted) -> bool:
-    earlier = fitted.estimate.earlier
-    return fitted.estimate.correction is not None or bool(earlier and earlier.weights)
+    earlier = fitted.earlier
+    return fitted.correction is not None or bool(earlier and earlier.weights)
 
 
 def ate_weights(fitted: Fitted, population: Population | None = None) -> Floats:
     """Each stored row's weight in the ATE, adding up to 1 in each arm. None is the target."""
     if not has_weights(fitted):
-        kind = ValueError if fitted.estimate.uncertainty else NotImplementedError
+        kind = ValueError if fitted.is_learned else NotImplementedError
         raise kind(
             "This model holds no balancing weights: it has a fixed kernel, is a comparison "
             "method, or was saved by an earlier release. Refit with COKE(), or see "
             "overlap().balance for the unweighted table."
         )
-    if fitted.estimate.correction is not None:
+    if fitted.correction is not None:
         weights = over_population(fitted, population).weights[:, 0] @ DIFFERENCE
     else:
         rows = population.in_memory() if population else fitted.target

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .archive import Document
-from .functions import Entry
+from .records import Entry
 
 # %% ../../nbs/api/saving/06_migration.ipynb #7c50e195
 _KERNEL_TYPES_1 = (

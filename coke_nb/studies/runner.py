@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..compute.arrays import tiles
 from ..compute.threads import one_thread
-from ..estimators.progress import progress_bar
+from ..estimators.base import progress_bar
 
 Records = list[dict[str, Any]]
 

@@ -17,7 +17,7 @@ from ..compute.arrays import Floats, Ints
 from ..compute.threads import kept_threads
 from ..inference.correction import Residuals
 from ..inference.curves import CurveFit
-from ..inference.estimate import Estimate
+from ..inference.estimate import LearnedEstimate
 from ..inference.hazards import HazardLink, time_weights
 from ..learning.correcting import Corrector
 from ..learning.default import (
@@ -42,7 +42,7 @@ from .shape import fit_shape
 
 # %% ../../nbs/api/survival/06_fitting.ipynb #0ea48124
 def _curve_residuals(
-    data: Scaled, fit: LinkFit, survival: Survival, estimate: Estimate, times: Floats
+    data: Scaled, fit: LinkFit, survival: Survival, estimate: LearnedEstimate, times: Floats
 ) -> tuple[Corrector, Residuals]:
     """The stored rows' residual curves, and the weights that serve every time."""
     rows = data.stored
@@ -89,7 +89,7 @@ def fit_survival(
     groups: Sequence[Ints],
     options: Options,
     report: Callable[[], object],
-) -> Estimate:
+) -> LearnedEstimate:
     """Estimate the effect on `estimand` at the `horizon`. Otherwise it is as `fit_default`."""
     times = time_grid(source.sample, horizon)
     followed = follow_up(source, times)

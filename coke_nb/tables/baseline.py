@@ -18,7 +18,7 @@ from ..causal.populations import TargetRows
 from ..compute.arrays import Floats, as_decimal, comparable
 from ..inference.calibration import balancing_weights
 from .arguments import arm_label
-from .columns import fold
+from .columns import position_of
 from .encoder import Encoder
 
 # %% ../../nbs/api/tables/09_baseline.ipynb #d3693774
@@ -102,14 +102,13 @@ def _number(value: Any, what: str, low: float = -math.inf, high: float = math.in
 
 
 def _position(encoder: Encoder, name: str) -> int:
-    found = [j for j, known in enumerate(encoder.names) if known == name]
-    found = found or [j for j, known in enumerate(encoder.names) if fold(known) == fold(str(name))]
-    if len(found) != 1 or encoder.columns[found[0]].kind == "empty":
+    j = position_of(name, encoder.names)
+    if j is None or encoder.columns[j].kind == "empty":
         raise ValueError(
             f"TargetSummary must name columns of X that have values; found {name!r}, while X has "
             f"{encoder.names[:20]}. Correct the name, or leave that statistic out."
         )
-    return found[0]
+    return j
 
 
 def _shares(encoder: Encoder, name: str, given: Any, codes: Floats) -> list[Statistic]:
