@@ -218,7 +218,8 @@ class Averages:
 
     def _errors(self, unit: Ints | None, leverage: Floats | float) -> Floats:
         given = self.residuals.values if self.residuals.errors is None else self.residuals.errors
-        columns = in_each_arm(self.rows, self._exact)
+        of_sites = self.rows.Z[:, list(self.correction.site_columns)]
+        columns = in_each_arm(self.rows, np.hstack([self._exact, of_sites]))
         return unabsorbed(given, columns, self._plain_weights, unit, leverage)
 
     def _row_errors(self, gradients: Floats) -> Floats:

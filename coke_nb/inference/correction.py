@@ -47,6 +47,7 @@ class Correction:
     leverage: Floats  # in the model, of each stored row or of its cluster
     expansion: Floats  # for each arm, its rows over those of them that are stored
     site_degrees: float = math.inf  # the sites, less the terms that describe whole sites
+    site_columns: tuple[int, ...] = ()  # the columns that do
     over_w: Functions | None = None  # the whitened design of the regression that averages out W
 
     def times(self, unit: float, is_bounded: bool) -> "Correction":

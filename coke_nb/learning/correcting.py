@@ -217,7 +217,10 @@ class Corrector:
         if self.source.sites:
             compared = rows[self.balancer.covariance.plain_weights(rows) > 0]
             _, first = np.unique(compared.site, return_index=True)
-            columns = compared.Z[first][:, list(columns_of_sites(compared, self.source.d))]
+            of_sites = columns_of_sites(compared, self.source.d)
+            columns = compared.Z[first][:, list(of_sites)]
             terms = np.linalg.matrix_rank(np.column_stack([np.ones(len(first)), columns]))
-            found = replace(found, site_degrees=float(max(len(first) - terms, 1)))
+            found = replace(
+                found, site_degrees=float(max(len(first) - terms, 1)), site_columns=of_sites
+            )
         return replace(found, over_w=self.over_w.whitened_design()) if self.over_w else found

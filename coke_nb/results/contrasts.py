@@ -6,7 +6,6 @@
 __all__ = ['FEW_RATIO_EVENTS', 'require_arms', 'doubtful_means', 'check_contrast', 'contrast_table', 'contrasts_of']
 
 # %% ../../nbs/api/results/16_contrasts.ipynb #94a9b104
-import numpy as np
 import pandas as pd
 
 from ..compute.threads import serial_blas

@@ -136,7 +136,7 @@ _BALANCER = record(
 )
 _CORRECTION = record(
     Correction,
-    *("leverage", "expansion", "site_degrees"),
+    *("leverage", "expansion", "site_degrees", "site_columns"),
     balancer=_BALANCER,
     residuals=_RESIDUALS,
     over_w=FUNCTIONS,
