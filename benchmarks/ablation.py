@@ -20,10 +20,10 @@ from benchmarks.methods import geometric_mean, ratio_of_means
 from benchmarks.problems import PROBLEMS, Design
 from coke_nb import COKE
 from coke_nb.inference.scaling import Scaler
-from coke_nb.learning import rules
+from coke_nb.learning import proposals
 from coke_nb.learning.noise import Noise
 from coke_nb.learning.settings import SETTINGS
-from coke_nb.learning.steps import step
+from coke_nb.learning.workspace import step
 from coke_nb.studies import run
 
 SMOOTH_INTERACTION = Design(effect=lambda x: 1.5 * np.sin(x[:, 0]) * np.cos(x[:, 1]))
@@ -48,7 +48,7 @@ def returning(value: Any) -> Callable[..., Any]:
 
 
 def rules_without_jumps(proposer: Any, model: Any, part: Any, jumps: bool) -> Any:
-    return rules.propose_rules(proposer, model, part, jumps=False)
+    return proposals.propose_rules(proposer, model, part, jumps=False)
 
 
 CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
@@ -57,15 +57,15 @@ CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "the gate": replaced("default.learn_gate", returning(None)),
     "test outcomes": replaced("stages.SETTINGS", replace(SETTINGS, sharpness=0.0)),
     "links": nullcontext,
-    "the additive model": replaced("models.SETTINGS", replace(SETTINGS, largest_additive=0.0)),
+    "the additive model": replaced("search.SETTINGS", replace(SETTINGS, largest_additive=0.0)),
     "curves": replaced("proposals.Proposer.curves", returning([])),
-    "jumps": replaced("moves.propose_rules", rules_without_jumps),
-    "Matérn kernels": replaced("moves.propose_materns", returning([])),
+    "jumps": replaced("search.propose_rules", rules_without_jumps),
+    "Matérn kernels": replaced("search.propose_materns", returning([])),
     "directions": replaced("search.propose_direction", returning([])),
     "hidden factors": replaced("proposals.factor_directions", returning([])),
-    "the noise model": replaced("working.learn_noise", returning(Noise())),
+    "the noise model": replaced("noise.learn_noise", returning(Noise())),
     "logarithms": replaced("default.learn_scaler", Scaler.learn),
-    "averaged variances": replaced("models.average_variances", step),
+    "averaged variances": replaced("search.average_variances", step),
 }
 
 

@@ -14,7 +14,7 @@ from benchmarks.problems import Floats
 from benchmarks.survival_peers import FOREST, PEERS, peer_effects
 from benchmarks.survival_problems import HELD_ASIDE, PUBLIC, TUNING, Followed, Timed
 from coke_nb import SurvivalCOKE, TargetSummary
-from coke_nb.inference.curves import log_hazard_ratio
+from coke_nb.inference.hazards import log_hazard_ratio
 from coke_nb.studies import run
 
 SETS = {"tuning": TUNING, "held aside": HELD_ASIDE, "public": PUBLIC}

@@ -19,7 +19,6 @@ from matplotlib.ticker import NullFormatter, PercentFormatter
 from .estimators.base import EffectModel
 from .estimators.coke import COKE
 from .estimators.survival import SurvivalCOKE
-from .inference.sensitivity import strength
 from .reports.figures import (
     draw_balance,
     draw_curves,
@@ -32,7 +31,7 @@ from .reports.figures import (
 from .results.alerts import OverlapWarning, held_back
 from .results.layout import printable
 from .results.overlap import Overlap
-from .results.sensitivity import Sensitivity
+from .results.sensitivity import Sensitivity, strength
 from .tables.checks import wild_values
 from .tables.columns import read
 
@@ -193,18 +192,18 @@ def _two_histograms(
 
 def density_ratio(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
     """The log density ratio of target to source, in each population."""
-    found = model if isinstance(model, Overlap) else model.overlap()
-    samples = {"source": found.log_ratio_source, "target": found.log_ratio_target}
+    overlap = model if isinstance(model, Overlap) else model.overlap()
+    samples = {"source": overlap.log_ratio_source, "target": overlap.log_ratio_target}
     rounded = {name: values.round(9) for name, values in samples.items()}
-    weights = found.source_weight, found.target_weight
+    weights = overlap.source_weight, overlap.target_weight
     return _two_histograms(_axes(ax, "log₁₀ density ratio", "density"), rounded, weights, None)
 
 
 def propensity(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
     """The logistic propensity score, in each arm of the source."""
-    found = model if isinstance(model, Overlap) else model.overlap()
-    samples = {"control": found.propensity_control, "treated": found.propensity_treated}
-    weights = found.control_weight, found.treated_weight
+    overlap = model if isinstance(model, Overlap) else model.overlap()
+    samples = {"control": overlap.propensity_control, "treated": overlap.propensity_treated}
+    weights = overlap.control_weight, overlap.treated_weight
     return _two_histograms(_axes(ax, "propensity", "density"), samples, weights, (0, 1))
 
 # %% ../nbs/api/plots.ipynb #5656da11
@@ -222,19 +221,23 @@ def relevance(model: COKE | SurvivalCOKE, ax: Axes | None = None, *, top: int = 
 # %% ../nbs/api/plots.ipynb #2ff91893
 def sensitivity(result: EffectModel | Sensitivity, ax: Axes | None = None) -> Axes:
     """The bounds on the ATE, as an unmeasured confounder explains more of outcome and treatment."""
-    found: Sensitivity = result.sensitivity() if isinstance(result, EffectModel) else result
+    analysis: Sensitivity = result.sensitivity() if isinstance(result, EffectModel) else result
     ax = _axes(ax, "share of outcome and of treatment that a confounder explains", "target ATE")
-    shares = np.linspace(0, min(max(1.5 * found.robustness_value, found.cf_y, 0.01), 0.9), 100)
-    bias = found.scale * np.array([strength(share, share, found.rho) for share in shares])
-    margin = found.interval[1] - found.bounds[1]
+    shares = np.linspace(
+        0, min(max(1.5 * analysis.robustness_value, analysis.cf_y, 0.01), 0.9), 100
+    )
+    bias = analysis.scale * np.array([strength(share, share, analysis.rho) for share in shares])
+    margin = analysis.interval[1] - analysis.bounds[1]
     for width, shade, label in [(bias + margin, 0.15, "confidence limits"), (bias, 0.35, "bounds")]:
-        low = found.ate - width
-        ax.fill_between(shares, low, found.ate + width, color="C0", alpha=shade, lw=0, label=label)
-    ax.plot(shares, np.full(len(shares), found.ate), color="C0")
+        low = analysis.ate - width
+        ax.fill_between(
+            shares, low, analysis.ate + width, color="C0", alpha=shade, lw=0, label=label
+        )
+    ax.plot(shares, np.full(len(shares), analysis.ate), color="C0")
     ax.axhline(0, color="0.3", lw=1)
-    if found.robustness_value <= shares[-1]:
-        label = f"robustness value {found.robustness_value:.1%}"
-        ax.plot(found.robustness_value, 0, "o", color="C3", label=label)
+    if analysis.robustness_value <= shares[-1]:
+        label = f"robustness value {analysis.robustness_value:.1%}"
+        ax.plot(analysis.robustness_value, 0, "o", color="C3", label=label)
     ax.set_xlim(0, shares[-1])
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False, fontsize="small", loc="upper left")
@@ -249,24 +252,24 @@ def _table(table: Any, column: str, call: str) -> pd.DataFrame:
 
 def balance(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
     """A Love plot of the standardised differences in a table from `balance`."""
-    found = table.balance() if isinstance(table, EffectModel) else table
-    found = _table(found, "smd_before", "balance()")
-    draw_balance(ax := _axes(ax, "", "", height_for(len(found))), found)
+    differences = table.balance() if isinstance(table, EffectModel) else table
+    differences = _table(differences, "smd_before", "balance()")
+    draw_balance(ax := _axes(ax, "", "", height_for(len(differences))), differences)
     return ax
 
 
 def subgroups(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """A forest plot of a table from `subgroups`, with a log axis for ratios."""
-    found = _table(table, "interaction_pvalue", "subgroups(...)")
-    draw_subgroups(ax := _axes(ax, "", "", height_for(len(found) + 1), width=7), found)
+    groups = _table(table, "interaction_pvalue", "subgroups(...)")
+    draw_subgroups(ax := _axes(ax, "", "", height_for(len(groups) + 1), width=7), groups)
     return ax
 
 
 def sites(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
     """A forest plot of a table from `by_site`: each site's effect, and the others' prediction."""
-    found = table.by_site() if isinstance(table, EffectModel) else table
-    found = _table(found, "predicted", "by_site()")
-    draw_sites(ax := _axes(ax, "", "", min(height_for(len(found)), 100)), found)
+    by_site = table.by_site() if isinstance(table, EffectModel) else table
+    by_site = _table(by_site, "predicted", "by_site()")
+    draw_sites(ax := _axes(ax, "", "", min(height_for(len(by_site)), 100)), by_site)
     return ax
 
 

@@ -13,8 +13,8 @@ from scipy.special import expit
 
 import coke_nb
 from coke_nb import COKE, DataWarning, OverlapWarning, TargetSummary, plots
-from coke_nb.results.study_checks import check_study
-from coke_nb.tables.repeats import signs_of_copies
+from coke_nb.results.checks import check_study
+from coke_nb.tables.checks import signs_of_copies
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame(rng.normal(size=(300, 3)), columns=list("abc"))

@@ -82,8 +82,8 @@ SIPP_SHA256 = "1123d5f0abf6adae1d8e200f756d2a22b0ce0ce30cb228e69342a0098e57b4b2"
 
 
 def _read_sipp(path: Path) -> pd.DataFrame:
-    if (found := pooch.file_hash(str(path))) != SIPP_SHA256:
-        raise ValueError(f"its SHA-256 hash is {found}, not {SIPP_SHA256}")
+    if (digest := pooch.file_hash(str(path))) != SIPP_SHA256:
+        raise ValueError(f"its SHA-256 hash is {digest}, not {SIPP_SHA256}")
     return pd.read_stata(path).astype(np.float64)
 
 
@@ -221,8 +221,8 @@ _ACTG175_COLUMNS = {
 
 
 def _read_actg175(path: Path) -> pd.DataFrame:
-    if (found := pooch.file_hash(str(path))) != ACTG175_SHA256:
-        raise ValueError(f"its SHA-256 hash is {found}, not {ACTG175_SHA256}")
+    if (digest := pooch.file_hash(str(path))) != ACTG175_SHA256:
+        raise ValueError(f"its SHA-256 hash is {digest}, not {ACTG175_SHA256}")
     return pd.read_csv(path, sep=" ")
 
 

@@ -34,11 +34,13 @@ from ..results.averages import (
     average_effect,
     average_inference,
     average_interval,
+    has_weights,
+    shown_weights,
 )
 from ..results.balance import balance_table
 from ..results.contrasts import contrasts_of, require_arms
 from ..results.fitted import Fitted, source_table
-from ..results.groups import group_table, projection_table
+from ..results.groups import group_table, projection_table, subgroup_table
 from ..results.heterogeneity import HeterogeneityTest, heterogeneity_in
 from ..results.indirect import UNSTATED, IndirectComparison, anchored
 from ..results.labels import Cuts
@@ -58,12 +60,10 @@ from ..results.predicting import (
 from ..results.recording import record_fit
 from ..results.sensitivity import Sensitivity, measure_sensitivity
 from ..results.sites import new_site_interval, site_table, variance_table
-from ..results.subgroups import subgroup_table
-from ..results.weights import has_weights, shown_weights
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
-from ..tables.given import SourceInput, StudyDesign, TargetInput
+from ..tables.arguments import SourceInput, StudyDesign, TargetInput
 from ..tables.intake import Schema
 from ..tables.preparing import prepare
 

@@ -14,14 +14,13 @@ from scipy import sparse
 
 from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE
 from ..compute.arrays import Floats, Ints, spans
-from ..compute.groups import total_over_groups
 from ..compute.products import folded, picked, quadratic_form
-from ..compute.rows import Partitions, Rows, total
+from ..compute.rows import Partitions, Rows, total, total_over_groups
 from .links import Parts
 from .settings import INFERENCE
 from ..kernels.base import Kernel
+from ..ridge.eigen import inverse
 from ..ridge.nystrom import Dictionary
-from ..ridge.problem import inverse
 
 # %% ../../nbs/api/inference/04_sandwich.ipynb #d9e2a06c
 class JointDesign:
@@ -139,7 +138,7 @@ def sandwich(
     centres: Floats | None = None,
 ) -> Sandwich:
     """Take the sums in one pass. Leverages are those of a fit with `design`."""
-    trust = arm_rows / (arm_rows + INFERENCE.few_rows)
+    trust = arm_rows / (arm_rows + INFERENCE.pooled_variance_rows)
     is_small = arm_rows.sum() <= INFERENCE.most_rows_for_leverage
     bread = design.in_features(design.bread(gram, noise)) if is_small else None
     size = design.dictionary.size

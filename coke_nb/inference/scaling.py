@@ -99,16 +99,16 @@ def isolated_values(x: Floats) -> tuple[float, ...]:
     """The few extreme values of `x`, held by a minority of rows, that lie far from all others."""
     values, counts = np.unique(x, return_counts=True)
     most = INFERENCE.most_isolated_values
-    found: Floats = np.empty(0)
+    isolated: Floats = np.empty(0)
     for low, high in product(range(most + 1), repeat=2):
         rest = values[low : max(len(values) - high, 0)]
         outside = np.r_[:low, len(values) - high : len(values)]
-        if len(rest) < 2 or not len(found) < low + high or counts[outside].sum() >= len(x) / 2:
+        if len(rest) < 2 or not len(isolated) < low + high or counts[outside].sum() >= len(x) / 2:
             continue
         gaps = np.maximum(rest[0] - values[outside], values[outside] - rest[-1])
         needed = np.where(counts[outside] > 1, *INFERENCE.isolation_gaps)
         if len(rest) < INFERENCE.few_values:
             needed = np.full(len(outside), INFERENCE.isolation_gap_for_few)
         if (gaps > needed * (rest[-1] - rest[0])).all():
-            found = values[outside]
-    return tuple(found.tolist())
+            isolated = values[outside]
+    return tuple(isolated.tolist())

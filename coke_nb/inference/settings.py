@@ -21,21 +21,27 @@ class InferenceSettings:
     isolation_gaps: tuple[float, float] = (3.0, 10.0)
     # With fewer distinct values than this, a column's range and skewness say little.
     few_values: int = 8
-    # The gap that is then needed.
+    # The gap that isolates a value in a column with few distinct values.
     isolation_gap_for_few: float = 15.0
     # The largest leverage that a residual is corrected for.
     largest_leverage: float = 0.8
     # Past this many rows, leverages are taken to be zero.
     most_rows_for_leverage: int = 50_000
-    # Fewer rows than this say little: of an arm's noise, a window, a direction or a cut.
-    few_rows: int = 10
-    # The size of a small table. The support score is more lenient with a smaller one.
-    small_sample: int = 30
+    # An arm's or a site's own variance is blended with the pooled one, which counts as these rows.
+    pooled_variance_rows: int = 10
+    # A target defines a direction of shift only if it has this many rows for each column.
+    shift_rows_per_column: int = 10
+    # A window of support reaches far enough to expect this many rows of the smaller arm.
+    window_rows: int = 10
+    # The window of support is twice as wide as usual in a source of this many rows.
+    small_source: int = 30
+    # A target with fewer rows than this is never taken to crowd a window.
+    fewest_crowding_rows: int = 30
     # The ridge, in rows, that steadies a helper regression on standardised columns.
     small_ridge: float = 3.0
-    # How many rows are used to measure relevance, and to see where the target crowds.
+    # How many rows stand for a whole population in a side calculation, such as of relevance.
     sampled_rows: int = 1000
-    # The test allows for a fit that has used at most this share of the rows' degrees of freedom.
+    # A test allows for a fit that has used at most this share of the rows' degrees of freedom.
     largest_spent_share: float = 0.1
     # The half-width of the window in which source rows are counted, in standard deviations.
     support_window: float = 0.75
@@ -43,7 +49,7 @@ class InferenceSettings:
     support_window_divisor: int = 20
     # The ridge on the covariance matrix from which combinations of covariates are formed.
     support_ridge: float = 0.01
-    # A gap between the arms is put down to chance unless it is less likely than this.
+    # A gap between arms or populations is put down to chance unless it is less likely than this.
     support_chance: float = 0.001
     # A window is crowded if its share of the target is this many times its share of an arm.
     crowding: float = 20.0
@@ -57,17 +63,17 @@ class InferenceSettings:
     farthest: float = 5.0
     # The boosted trees of the propensity and the density ratio, in the sensitivity analysis.
     boosted_trees: int = 60
-    # Their depth.
+    # The depth of the boosted trees in the sensitivity analysis.
     tree_depth: int = 4
-    # The folds in which they are cross-fitted.
+    # The folds in which the sensitivity analysis cross-fits its boosted trees.
     propensity_folds: int = 4
     # The numbers of cosines in the curves that the test of heterogeneity tries.
     tested_cosines: tuple[int, ...] = (3, 8)
-    # The most covariates that it tries in pairs.
+    # The most covariates that the test of heterogeneity tries in pairs.
     most_paired: int = 8
-    # Into how many equal parts it cuts a covariate: for a step, and for a side of a box.
+    # Into how many parts the test of heterogeneity cuts a covariate: for a step, and for a box.
     tested_parts: tuple[int, int] = (10, 4)
-    # Each family's share of the prior weight.
+    # Each family of patterns' share of the prior weight, in the test of heterogeneity.
     family_shares: tuple[tuple[str, float], ...] = (
         ("lines", 0.5),
         ("baseline", 0.05),
@@ -77,7 +83,7 @@ class InferenceSettings:
         ("product", 0.05),
         ("box", 0.18),
     )
-    # The draws of its bootstrap.
+    # The draws of the bootstrap in the test of heterogeneity.
     draws: int = 999
 
 

@@ -18,7 +18,7 @@ from ..compute.threads import in_threads
 from .links import ARM_LOADINGS, DIFFERENCE, Link, Parts
 from .sandwich import JointDesign, Sandwich
 from ..kernels.base import FiniteKernel
-from ..ridge.centres import Nystrom
+from ..ridge.nystrom import Nystrom
 
 # %% ../../nbs/api/inference/05_uncertainty.ipynb #42d82972
 def square_root(covariance: Floats) -> Floats:
@@ -97,8 +97,8 @@ class Uncertainty:
         """The standard error of the effect at each row, given both arms' slopes there."""
         variance = self._row_variance
         factors = slopes * DIFFERENCE @ ARM_LOADINGS.T
-        found = in_threads(lambda tile: variance(Z[tile], factors[tile]), tiles(len(Z), 1024))
-        return np.asarray(np.sqrt(np.concatenate([np.empty(0), *found]).clip(0)))
+        variances = in_threads(lambda tile: variance(Z[tile], factors[tile]), tiles(len(Z), 1024))
+        return np.asarray(np.sqrt(np.concatenate([np.empty(0), *variances]).clip(0)))
 
 # %% ../../nbs/api/inference/05_uncertainty.ipynb #7193f0bb
 def fit_uncertainty(sums: Sandwich, for_rows: JointDesign, ridge: float, link: Link) -> Uncertainty:

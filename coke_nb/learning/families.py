@@ -126,8 +126,8 @@ def describe_outcome(sample: SourceRows, low: float, high: float, link: str) -> 
         links.insert(0, Link("logit"))
     if kind == "positive":
         links.insert(0, Link("log", 0.0, average, ceiling=-math.log(average)))
-    allowed = [found for found in links if link in ("auto", found.name)] or links
+    allowed = [option for option in links if link in ("auto", option.name)] or links
     positive = max(float(np.average(y > 0, weights=sample.weight)), least)
-    families = tuple(Family(found, kind, average, positive) for found in allowed)
+    families = tuple(Family(option, kind, average, positive) for option in allowed)
     is_bounded = kind == "binary" or (kind == "positive" and np.isin(sample.y, (low, high)).all())
     return OutcomeScale(origin, unit, families, origin + unit if is_bounded else math.inf)

@@ -11,11 +11,11 @@ from scipy.special import expit
 
 from ..causal.populations import TargetRows
 from ..compute.arrays import Floats
-from ..inference.events import kish_size
+from ..inference.intervals import kish_size
 from ..inference.settings import INFERENCE
-from ..kernels.gates import Gate, quadratic_terms
+from ..kernels.shapes import Gate, quadratic_terms
 from .settings import SETTINGS
-from ..ridge.problem import inverse
+from ..ridge.eigen import inverse
 
 # %% ../../nbs/api/learning/04_gates.ipynb #33a4f3b1
 def log_density_ratio(source: TargetRows, target: TargetRows) -> Floats:
@@ -58,5 +58,6 @@ def learn_gate(source: TargetRows, target: TargetRows) -> Gate | None:
     b = log_density_ratio(source, target)
     b[0] -= np.log(SETTINGS.far_ratio)
     gate = Gate(2 * b, INFERENCE.farthest)
-    is_split = SETTINGS.negligible < far_share(gate, source) < 1 - SETTINGS.negligible
+    least = SETTINGS.least_gated_share
+    is_split = least < far_share(gate, source) < 1 - least
     return gate if is_split else None

@@ -11,9 +11,25 @@ from dataclasses import dataclass
 # %% ../../nbs/api/learning/01_settings.ipynb #2d75661f
 @dataclass(frozen=True)
 class _Preparing:
-    # A smaller share than this, of the rows, the weight or a degree of freedom, is negligible.
-    negligible: float = 0.02
-    # The least noise variance, and the least slope of a link, that is divided by.
+    # A gate is used only if at least this share of the source lies on each side of it.
+    least_gated_share: float = 0.02
+    # A component is dropped if it uses fewer degrees of freedom than this.
+    least_component_freedom: float = 0.02
+    # A model is dropped if its prior weight is under this share of the best model's.
+    least_model_weight: float = 0.02
+    # A link is dropped if its share in the mixture of links is under this.
+    least_link_share: float = 0.02
+    # The correlation within a cluster is taken to be at most this.
+    largest_correlation: float = 0.98
+    # The share of the index at each end that is clipped, in the model of a constant difference.
+    index_tail_share: float = 0.02
+    # A coefficient of the noise model is taken to use at least this many degrees of freedom.
+    least_noise_freedom: float = 0.02
+    # The noise variance of a working response is taken to be at least this.
+    least_noise: float = 1e-5
+    # The slope of a link is taken to be at least this.
+    least_slope: float = 1e-5
+    # Any other quantity that is divided by, or whose log is taken, is at least this.
     least_divisor: float = 1e-5
     # A covariate is logged if its skewness is beyond this.
     least_skewness: float = 1.0
@@ -33,7 +49,7 @@ class _Preparing:
     link_temperature: float = 1.5
     # The share of the rows whose residuals may be capped.
     capped_share: float = 0.001
-    # The cap is at least this multiple of the largest residual after those.
+    # The cap on residuals is at least this multiple of the largest that may not be capped.
     cap_multiple: float = 1.5
     # The iterations of the noise model and of the gate, which learn their own prior variances.
     evidence_steps: int = 8
@@ -43,7 +59,7 @@ class _Preparing:
     noise_caution: float = 2.0
     # The noise model's dispersion is at least this share of that of the raw squared residuals.
     noise_dispersion_share: float = 0.5
-    # Its folds. With fewer, the luck of the split shows in the ATE when outcomes are heavy-tailed.
+    # The folds in which the noise model is cross-fitted. With few, the luck of the split shows.
     noise_folds: int = 32
 
 # %% ../../nbs/api/learning/01_settings.ipynb #986f2fec
@@ -57,7 +73,7 @@ class _Searching:
     variance_range: tuple[float, float] = (1e-8, 300.0)
     # The median size of a component under its prior: in the prognostic function, and the effect.
     prior_sizes: tuple[float, float] = (0.25, 0.15)
-    # The scale of the Student t prior, with 3 degrees of freedom, on the log of that size.
+    # The scale of the Student t prior, with 3 degrees of freedom, on a component's log size.
     prior_spread: float = 0.8
     # The cost of a component that needed no search, such as lines in all covariates.
     plain_cost: float = 1.5
@@ -75,7 +91,7 @@ class _Searching:
     fewest_events: float = 15.0
     # The cosines, knee and decay of one covariate's curve, at each of three smoothnesses.
     curve_spectra: tuple[tuple[int, float, float], ...] = ((12, 4.5, 4), (20, 9, 3), (36, 7.5, 2))
-    # The same for the gentle curves in all covariates.
+    # The cosines, knee and decay of the gentle curves in all covariates.
     dense_spectrum: tuple[int, float, float] = (6, 4.5, 3)
     # The most cosines that the gentle curves may have together.
     most_dense_cosines: int = 240
@@ -87,6 +103,10 @@ class _Searching:
     matern_sizes: tuple[int, ...] = (2, 3, 5)
     # The centres of a learned Matérn kernel. The broad one adds the root of the sample's size.
     centres: int = 100
+    # A learned Matérn kernel gets no more centres once they would add less variance than this.
+    matern_resolution: float = 1e-5
+    # A rule must hold the weight of at least this many rows on each side of its cut.
+    fewest_rule_rows: int = 10
     # How many of the most promising curves, slopes, products or steps are offered in a round.
     offered: int = 4
     # How many rules in all are scored exactly in a round.
@@ -115,11 +135,11 @@ class Settings(_Searching, _Preparing):
     wide_variance: float = 0.04
     # The balancing kernels are this many times the wide ones.
     balancing_multiple: float = 10.0
-    # They also add these variances in every covariate, to the prognostic function and the effect.
+    # The variances that the balancing kernels add, to the prognostic function and the effect.
     balancing_variances: tuple[float, float] = (3.0, 0.2)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
     row_allowance: float = 4.0
-    # They also allow for unseen patterns with this share of the variance of the curves found.
+    # Row intervals allow for unseen patterns with this share of the learned curves' variance.
     missed_share: float = 0.2
     # The source's mean effect is kept within this many standard errors of its debiased ATE.
     level_tolerance: float = 0.2

@@ -22,7 +22,7 @@ from ..compute.rows import on_one_thread
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
 from .alerts import DataWarning, OverlapWarning, Shown, warn
-from .cautions import unsupported
+from .checks import unsupported
 from .events import margins_for_few_events
 from .fitted import Fitted, bounded
 from ..tables.arguments import arm_label, as_typed
@@ -44,16 +44,16 @@ def contrast(schema: Schema, T0: Any, T1: Any) -> Floats:
     """+1 from control to treated, -1 the other way, and 0 for no change."""
     given = [T for T in (T0, T1) if not isinstance(T, _Default)]
     values = [value for T in given for value in pd.unique(np.ravel(T))]
-    found = set(map(arm_label, values))
-    if left_out := sorted(map(str, found & set(schema.other_labels))):
+    labels = set(map(arm_label, values))
+    if left_out := sorted(map(str, labels & set(schema.other_labels))):
         raise ValueError(
             f"T0 and T1 must be among the arms that were fitted, {schema.arm_names}; found "
             f"{list(as_typed(left_out, values))}, which the fit left out. Pass their own labels, "
             "or fit again with other categories."
         )
-    arms = schema.arms if found <= set(schema.arms) else ("0", "1")
-    if not found <= set(arms):
-        shown = set(as_typed(map(str, found), values))
+    arms = schema.arms if labels <= set(schema.arms) else ("0", "1")
+    if not labels <= set(arms):
+        shown = set(as_typed(map(str, labels), values))
         raise ValueError(f"T0 and T1 must be among {schema.arm_names}, or 0 and 1; found {shown}.")
 
     def arm(T: Any) -> Floats:
@@ -137,9 +137,9 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
     signs = np.broadcast_to(request.sign, n)
     checked = []
     for tile in slices:
-        codes, found = encoder.codes(table.iloc[tile], "X")
+        codes, in_tile = encoder.codes(table.iloc[tile], "X")
         out[tile] = request.at(fitted, codes, signs[tile])
-        findings += found
+        findings += in_tile
         count = math.ceil(_CHECKED_ROWS * len(codes) / n)
         rng = np.random.default_rng(tile.start)
         checked.append(codes[rng.choice(len(codes), min(count, len(codes)), replace=False)])
@@ -151,8 +151,8 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
 
 # %% ../../nbs/api/results/11_predicting.ipynb #150fe438
 def _beside(fitted: Fitted, request: Request, table: pd.DataFrame) -> pd.DataFrame:
-    found = _at_table(fitted, request, table)
-    return table.assign(**{name: found[name].to_numpy() for name in request.columns})
+    answers = _at_table(fitted, request, table)
+    return table.assign(**{name: answers[name].to_numpy() for name in request.columns})
 
 
 def _in_partitions(
@@ -187,10 +187,10 @@ def predict(fitted: Fitted, X: Any, request: Request) -> Any:
 
 def predict_columns(fitted: Fitted, X: Any, request: Request) -> list[Any]:
     """The same as arrays, or as lazy Series."""
-    found = predict(fitted, X, request)
-    if is_dask(found):
-        return [found[name] for name in request.columns]
-    return [found[name].to_numpy(copy=True) for name in request.columns]
+    table = predict(fitted, X, request)
+    if is_dask(table):
+        return [table[name] for name in request.columns]
+    return [table[name].to_numpy(copy=True) for name in request.columns]
 
 
 def with_columns(fitted: Fitted, X: Any, request: Request) -> Any:

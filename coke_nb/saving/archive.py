@@ -149,8 +149,8 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[int, Document]:
             return _read_array(archive.read(f"arrays/{number}.npy"))
 
         manifest = json.loads(archive.read("model.json"))
-        if (found := manifest.pop("format")) != FORMAT:
-            raise ValueError(f"its format is {found!r}")
+        if (label := manifest.pop("format")) != FORMAT:
+            raise ValueError(f"its format is {label!r}")
         if (version := manifest.pop("version")) <= VERSION:
             return version, _unpack(manifest, array)
     raise ValueError(

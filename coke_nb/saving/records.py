@@ -14,11 +14,10 @@ from typing import Any
 
 from ..inference.links import InverseSlope, Link, Parts
 from ..kernels.base import Constant, Kernel, Linear, Restricted, Sum
-from ..kernels.gates import Gate, Gated
-from ..kernels.shapes import Curves, Rule, Unlogged
-from ..kernels.smooth import Gaussian, Matern, Sobolev
-from ..ridge.centres import Nystrom
+from ..kernels.matern import Gaussian, Matern, Sobolev
+from ..kernels.shapes import Curves, Gate, Gated, Rule, Unlogged
 from ..ridge.functions import Functions, Sections
+from ..ridge.nystrom import Nystrom
 
 # %% ../../nbs/api/saving/01_records.ipynb #13af2154
 Entry = dict[str, Any]

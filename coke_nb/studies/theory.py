@@ -25,9 +25,9 @@ from ..compute.rows import Partitions
 from ..data.simulation import Study
 from ..estimators.coke import COKE
 from ..estimators.learners import SeparateRegression
-from ..inference.overlap import overlap_constants
 from ..kernels.base import FiniteKernel
-from ..kernels.smooth import Sobolev
+from ..kernels.matern import Sobolev
+from ..results.overlap import overlap_constants
 from ..ridge.functions import Functions
 from ..ridge.nystrom import Dictionary, NystromSolver
 from .comparing import compare, target_effects

@@ -15,15 +15,21 @@ import numpy as np
 from ..causal.populations import ARMS, Source, SourceRows
 from ..compute.arrays import Floats, comparable
 from ..compute.rows import total
-from ..inference.curves import FollowUp
+from ..inference.hazards import FollowUp
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #207675d0
-MOST_TIMES = 100  # The most event times on the grid, apart from the horizon.
-PERIODS = 6  # The periods in which the hazard ratios may differ.
-LEAST_UNCENSORED = 0.02  # The least chance of being uncensored that is divided by.
-SHORT_SITE_CHANCE = 0.001  # A site closed early if chance explains its short follow-up less often.
-SPENT_CURVE = 0.02  # An arm's curve has ended once it is below this.
-LONGEST_REACH = 1.25  # The horizon may then be this many times the arm's last time.
+# The most event times on the grid, apart from the horizon.
+MOST_TIMES = 100
+# The number of periods in which the hazard ratios may differ.
+PERIODS = 6
+# People with less chance than this of being uncensored count as no longer followed.
+LEAST_UNCENSORED = 0.02
+# A site closed early if chance explains its short follow-up less often than this.
+SHORT_SITE_CHANCE = 0.001
+# An arm's survival curve has ended once it is below this.
+SPENT_CURVE = 0.02
+# Once an arm's curve has ended, the horizon may be this many times its last time.
+LONGEST_REACH = 1.25
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #ff4afd3b
 def time_grid(sample: SourceRows, horizon: float) -> Floats:
@@ -111,18 +117,18 @@ def _rounded_down(time: float) -> str:
     return f"{shown.normalize():f}"
 
 
-def check_horizon(source: Source, found: FollowUp) -> None:
+def check_horizon(source: Source, followed: FollowUp) -> None:
     """Refuse a horizon that the follow-up cannot support."""
-    horizon = found.times[-1]
+    horizon = followed.times[-1]
     last = np.max(source.rows.map(_last_times).collect(), axis=0)
-    if not found.events.any():
+    if not followed.events.any():
         raise ValueError(
             f"There must be an event by the horizon, {horizon:g}; found none, in times that run "
             f"up to {last.max():g}. Check that event is 1 for an event, and that horizon is in "
             "the unit of time. If event compares a column from read_sas with 0, round that column "
             "first: an XPT file's zeros are read as 5.4e-79."
         )
-    reach = np.where(found.survival[:, -1] < SPENT_CURVE, LONGEST_REACH * last, last)
+    reach = np.where(followed.survival[:, -1] < SPENT_CURVE, LONGEST_REACH * last, last)
     if comparable(horizon) > comparable(reach.min()):
         arm = int(reach.argmin())
         raise ValueError(

@@ -31,10 +31,10 @@ def _from_array(data: Any, argument: str) -> pd.DataFrame:
     array = np.asarray(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
     ragged = array.dtype == object and array.size and isinstance(array.flat[0], list | np.ndarray)
     if array.ndim not in (1, 2) or ragged:
-        found = (
+        description = (
             "rows of unequal length" if ragged else f"{type(data).__name__} of shape {array.shape}"
         )
-        raise ValueError(f"{argument} must be a table, or a 1-D or 2-D array; found {found}.")
+        raise ValueError(f"{argument} must be a table, or a 1-D or 2-D array; found {description}.")
     table = pd.DataFrame(array, copy=False)
     return table.infer_objects() if array.dtype == object else table
 
