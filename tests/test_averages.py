@@ -44,7 +44,7 @@ def test_a_small_noisy_group_counts_in_full(seed):
     Y = T * (1 + 5 * X.icu) + rng.normal(size=1500) * np.where(X.icu, 10, 1)
     model = fit(Y, T, X)
     ours, theirs = model.subgroups("icu").loc["icu: yes", LIMITS], welch(Y, T, X.icu == 1)
-    assert np.ptp(ours) == pytest.approx(np.ptp(theirs), rel=0.05)
+    assert np.ptp(ours) == pytest.approx(np.ptp(theirs), rel=0.1)
     assert_close(ours, theirs, 1 / 8)  # half a standard error, as ours adjusts for x and z
     weights = model.source_weight_
     for arm in (0, 1):

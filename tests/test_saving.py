@@ -127,6 +127,34 @@ def test_version_3_files_still_open(name):
     assert "At a new site" in repr(model.summary())
 
 
+def averaged_answers(model, X):
+    found = {"effect": model.effect(X), "interval": model.effect_interval(X)}
+    found["contrasts"] = model.contrasts()
+    found["groups"] = model.effect_by_group("sex")
+    found["balance"] = model.balance().weighted
+    if isinstance(model, coke_nb.SurvivalCOKE):
+        found["curves"] = model.curves()[["estimate", "lower", "upper"]][::5]
+    return {name: np.asarray(values, dtype=float).tolist() for name, values in found.items()}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["weighted", "survival"])
+def test_version_4_files_still_open(name):
+    """Nor are these: they hold residuals and weights, with W, sites, curves and a fixed target."""
+    stored = json.loads((SAVED / "version_4.json").read_text())
+    found = averaged_answers(coke_nb.load(SAVED / f"version_4_{name}.coke"), stored["X"])
+    for call, expected in stored[name].items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["2_linked", "3_sites", "3_survival"])
+def test_an_earlier_file_keeps_its_answers_when_it_is_saved_again(name, tmp_path):
+    model = coke_nb.load(SAVED / f"version_{name}.coke")
+    model.save(tmp_path / "again")
+    pd.testing.assert_frame_equal(coke_nb.load(tmp_path / "again").contrasts(), model.contrasts())
+
+
 def rewritten(path, change):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}

@@ -29,7 +29,7 @@ from ..inference.estimate import Estimate
 from ..kernels.base import Kernel
 from ..reports.summary import summarise
 from ..results.alerts import DataWarning, warn, warn_for
-from ..results.averages import (
+from ..results.ate import (
     AverageInference,
     average_effect,
     average_inference,

@@ -269,12 +269,17 @@ def model_over(
     order = np.arange(k * c).reshape(c, k).T.ravel()
     means = projection.value[order].reshape(k, len(ARMS), -1)
     design = np.einsum("jkp,ja->kap", np.array([prognostic, effect]), ARM_LOADINGS)
+    degrees = np.maximum(squares**2 / fourths - 1, 1)
+    covariance = projection.covariance[np.ix_(order, order)]
+    if math.isinf(projection.degrees) and target.table_size is None:
+        for_centring = np.repeat(np.sqrt(1 + 1 / degrees), c)  # n / (n - 1), as clusters have had
+        covariance *= np.outer(for_centring, for_centring)
     return Modelled(
         means=means if missed is None else means - design @ missed,
         slopes=(slopes / mass[:, None]).reshape(k, len(ARMS), -1),
         design=design,
         constant=projection.bread @ weight,
         over_w=over_w,
-        sampling=(projection.covariance[np.ix_(order, order)],),
-        degrees=np.minimum(np.maximum(squares**2 / fourths - 1, 1), projection.degrees),
+        sampling=(covariance,),
+        degrees=np.minimum(degrees, projection.degrees),
     )

@@ -25,7 +25,7 @@ class InferenceSettings:
     isolation_gap_for_few: float = 15.0
     # The largest leverage that a residual is corrected for.
     largest_leverage: float = 0.8
-    # Past this many rows, leverages are taken to be zero.
+    # Past this many rows, the sandwich behind single rows' intervals takes leverages to be zero.
     most_rows_for_leverage: int = 50_000
     # An arm's or a site's own variance is blended with the pooled one, which counts as these rows.
     pooled_variance_rows: int = 10

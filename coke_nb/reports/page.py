@@ -34,7 +34,7 @@ from .figures import (
 from .methods import assumptions, methods_paragraph
 from .summary import design_lines, summarise
 from ..results.alerts import held_back
-from ..results.averages import averages, has_weights
+from ..results.ate import averages, has_weights
 from ..results.balance import balance_table
 from ..results.contrasts import check_contrast, contrasts_of
 from ..results.curves import curve_table, numbers_at_risk, study_curves, target_curves

@@ -12,7 +12,7 @@ import pandas as pd
 from ..inference.estimate import Borrowing, LearnedEstimate
 from ..inference.intervals import Average, kish_size
 from ..kernels.base import Kernel
-from ..results.averages import averages
+from ..results.ate import averages
 from ..results.components import (
     Ranking,
     backed_modifiers,

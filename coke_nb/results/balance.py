@@ -16,7 +16,7 @@ from ..causal.populations import ARMS, Marginals
 from ..compute.arrays import Floats
 from ..compute.threads import serial_blas
 from ..inference.intervals import kish_size
-from .averages import ate_weights, effective_size
+from .ate import ate_weights, effective_size
 from .fitted import Fitted
 from .labels import missing_name
 from ..tables.encoder import UNSEEN, Column

@@ -36,11 +36,11 @@ from ..inference.intervals import Average, kish_size
 from ..inference.links import DIFFERENCE
 from ..inference.mixed_model import SiteFit
 from ..inference.support import COMBINED_VIEWS, Support
-from .correcting import as_averages, corrected, modelled_over, unshrunk_effects
 from .earlier import project_contrasts
 from .fitted import FOLLOW_UP_VIEW, Fitted
 from .outcomes import CensoredTime
 from .populations import outside_ranges, projection_target, within_target
+from .target_averages import as_averages, corrected, modelled_over, unshrunk_effects
 from ..tables.baseline import Baseline
 from ..tables.checks import digest, wild_in_target
 from ..tables.encoder import Encoder

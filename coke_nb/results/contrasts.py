@@ -12,7 +12,7 @@ from ..compute.threads import serial_blas
 from ..inference.intervals import Average
 from ..inference.projection import critical_value
 from .alerts import DataWarning, warn
-from .averages import (
+from .ate import (
     averages,
     checked_population,
 )

@@ -23,11 +23,11 @@ from ..inference.hazards import falling, log_hazard_ratio
 from ..inference.intervals import score_excess
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
-from .averages import averages, checked_population
+from .ate import averages, checked_population
 from .checks import ARM_NAMES
-from .correcting import for_each_term, over_population
 from .earlier import EarlierCurves, earlier_curves
 from .fitted import Fitted
+from .target_averages import for_each_term, over_population
 from ..tables.arguments import TargetInput
 from ..tables.targets import Population
 

@@ -35,7 +35,6 @@ from ..inference.projection import (
 from .alerts import DataWarning, OverlapWarning, warn
 from .checks import SampleAndExtremes, unsupported
 from .contrasts import check_contrast, require_arms
-from .correcting import as_averages, corrected, for_each_term, modelled_over
 from .curves import CorrectedCurves, SurvivalCurves, log_hazard_ratios
 from .earlier import (
     EarlierAverage,
@@ -49,6 +48,7 @@ from .earlier import (
 from .fitted import Fitted
 from .labels import Cuts, grouped, is_continuous
 from .populations import population_of, projection_target
+from .target_averages import as_averages, corrected, for_each_term, modelled_over
 from ..tables.arguments import TargetInput
 from ..tables.baseline import TargetSummary
 from ..tables.columns import MOST_LEVELS, label, position_of, read

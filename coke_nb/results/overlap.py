@@ -22,7 +22,7 @@ from ..compute.threads import serial_blas
 from ..inference.intervals import kish_size
 from ..kernels.base import Kernel
 from ..kernels.matern import Matern
-from .averages import ate_weights, effective_size, has_weights
+from .ate import ate_weights, effective_size, has_weights
 from .balance import shifts
 from .fitted import Fitted, layout_of
 from .layout import Summary

@@ -12,10 +12,10 @@ from ..causal.populations import Marginals, Target, TargetRows
 from ..inference.estimate import Estimate
 from .alerts import DataWarning, OverlapWarning, warn
 from .checks import SampleAndExtremes, check_population, check_study
-from .correcting import modelled_over
 from .earlier import project_contrasts, statistics_of
 from .fitted import Fitted, layout_of
 from .populations import projection_target
+from .target_averages import modelled_over
 from ..tables.frames import is_dask
 from ..tables.preparing import Prepared
 

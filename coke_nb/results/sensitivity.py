@@ -26,10 +26,10 @@ from ..compute.threads import serial_blas
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
 from ..inference.settings import INFERENCE
-from .averages import averages
-from .correcting import unshrunk_effects
+from .ate import averages
 from .fitted import Fitted, bounded
 from .heterogeneity import columns_of, sample_and_fit, smooth_features
+from .target_averages import unshrunk_effects
 
 # %% ../../nbs/api/results/21_sensitivity.ipynb #045dd530
 def matching_weights(features: Floats, weight: Floats, goal: Floats) -> Floats:

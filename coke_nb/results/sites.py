@@ -15,7 +15,7 @@ from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
 from ..inference.mixed_model import SiteFit, mixture_quantile
 from ..inference.projection import critical_value
-from .averages import checked_averages
+from .ate import checked_averages
 from .checks import FEWEST_SITE_DEGREES
 from .fitted import Fitted, bounded
 from ..tables.arguments import TargetInput
