@@ -110,7 +110,7 @@ class Average:
             return [math.nan] * 4
         value = float(parts[0] / parts[1]) if parts[1] else math.inf
         variance = self.covariance[0, 0]
-        if np.isnan(variance):
+        if np.isnan(variance) or not gradients.any(axis=1).all():  # as for all against none
             return [value, *[math.nan] * 3]
         arms = np.diag(self.covariance)[1:]
         covariance = np.where(np.eye(2), np.diag(arms), (arms.sum() - variance) / 2)

@@ -8,9 +8,11 @@ __all__ = ['SETTINGS', 'Settings']
 # %% ../../nbs/api/learning/01_settings.ipynb #867c392d
 from dataclasses import dataclass
 
-# %% ../../nbs/api/learning/01_settings.ipynb #2d75661f
+# %% ../../nbs/api/learning/01_settings.ipynb #93eb2711
 @dataclass(frozen=True)
-class _Preparing:
+class Settings:
+    """The default's statistical constants. The line above each says what it controls."""
+
     # A gate is used only if at least this share of the source lies on each side of it.
     least_gated_share: float = 0.02
     # A component is dropped if it uses fewer degrees of freedom than this.
@@ -62,9 +64,6 @@ class _Preparing:
     # The folds in which the noise model is cross-fitted. With few, the luck of the split shows.
     noise_folds: int = 32
 
-# %% ../../nbs/api/learning/01_settings.ipynb #986f2fec
-@dataclass(frozen=True)
-class _Searching:
     # The variance of a constant, which is large enough to leave it unshrunk.
     constant_variance: float = 25.0
     # The value at which a learned prior variance starts.
@@ -117,11 +116,6 @@ class _Searching:
     most_rounds: int = 8
     # A constant difference is not tried if it would move a link's index by more than this.
     largest_additive: float = 0.5
-
-# %% ../../nbs/api/learning/01_settings.ipynb #be16c25f
-@dataclass(frozen=True)
-class Settings(_Searching, _Preparing):
-    """The default's statistical constants. The line above each says what it controls."""
 
     # The ratio between a model's three ridges. Test outcomes use the least of them.
     ridge_step: float = 4.0

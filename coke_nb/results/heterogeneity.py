@@ -201,9 +201,9 @@ def bootstrap_test(
     shares = dict(INFERENCE.family_shares)
     means = [np.mean(members, axis=0) for members in families.values()]
     overall = np.average(means, axis=0, weights=[shares[family] for family in families])
-    by_column = {j: np.mean(found, axis=0) for j, found in columns.items()}
+    by_column = {j: np.mean(shapes_in, axis=0) for j, shapes_in in columns.items()}
     any_column = np.max(list(by_column.values()), axis=0)
-    adjusted = {j: _p_value(any_column, found[0]) for j, found in by_column.items()}
+    adjusted = {j: _p_value(any_column, evidence[0]) for j, evidence in by_column.items()}
     return math.log(overall[0]), _p_value(overall, overall[0]), adjusted
 
 # %% ../../nbs/api/results/20_heterogeneity.ipynb #04ca3d9b

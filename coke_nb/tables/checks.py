@@ -329,8 +329,8 @@ def sampled_keys(rows: SourceRows, n: int) -> Keys:
 def find_repeats(rows: Partitions[SourceRows], n: int, sampled: Sequence[Keys]) -> Repeats:
     """The repeats among `n` rows, if they are far too many for chance, first in the `sampled`."""
     for is_sample in (True, False) if n > _CHECKED_ROWS else (True,):
-        found = sampled if is_sample else rows.map(_keys).collect()
-        key, y, arm, weight = (np.concatenate(columns) for columns in zip(*found, strict=True))
+        keyed = sampled if is_sample else rows.map(_keys).collect()
+        key, y, arm, weight = (np.concatenate(columns) for columns in zip(*keyed, strict=True))
         repeated, by_covariates = signs_of_copies(key, y, arm) if len(y) else (False, False)
         if not repeated:
             return Repeats()
@@ -344,5 +344,5 @@ def find_repeats(rows: Partitions[SourceRows], n: int, sampled: Sequence[Keys]) 
         return replace(part, weight=weight)[weight > 0]
 
     summed = np.where(is_repeat, 0.0, np.bincount(row, weight)[row])
-    by_partition = [summed[span] for span in spans(len(part[0]) for part in found)]
+    by_partition = [summed[span] for span in spans(len(part[0]) for part in keyed)]
     return Repeats((controls, treated), rows.map(pooled, by_partition))
