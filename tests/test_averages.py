@@ -85,6 +85,23 @@ def test_a_slope_in_a_rare_indicator_is_the_groups_difference():
     assert slope.std_error == pytest.approx(np.hypot(*groups.std_error), rel=0.02)
 
 
+def test_a_small_noisy_site_has_its_own_interval():
+    rng = np.random.default_rng(0)
+    site = np.minimum(np.arange(612) // 100, 6)
+    T = np.arange(612) % 2
+    Y = T + rng.normal(size=612) * np.where(site == 6, 8, 1)
+    table = fit(Y, T, np.zeros(612), sites=site).by_site()
+    for k in (0, 6):
+        assert_close(table.loc[k, LIMITS], welch(Y, T, site == k), 0.01)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_target_at_one_new_value_is_not_taken_for_an_empty_group():
+    rng, X, T = trial(500)
+    model = fit(T + rng.normal(size=500), T, X)
+    assert np.ptp(model.ate_interval(X.assign(x=0.25))) < 2 * np.ptp(model.ate_interval())
+
+
 def test_a_group_that_the_study_lacks_has_no_interval_and_says_why(tmp_path):
     rng, X, T = trial(400)
     target = X.assign(x=np.append(X.x[:380], np.full(20, 4.5)))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['CONTROL_ARM', 'TREATED_ARM', 'ARMS', 'NO_CLUSTER', 'NO_SITE', 'HEAVIEST_ROWS', 'ends_of', 'Marginals', 'SourceRows',
-           'TargetRows', 'Tally', 'Clusters', 'Source', 'Target']
+           'TargetRows', 'Tally', 'design_effect', 'Clusters', 'Source', 'Target']
 
 # %% ../../nbs/api/causal/01_populations.ipynb #7f9d01e5
 from collections.abc import Callable, Sequence
@@ -167,6 +167,11 @@ class Tally:
         return cls(len(rows), len(members), *totals, extremes, marginals)
 
 # %% ../../nbs/api/causal/01_populations.ipynb #b123ce5c
+def design_effect(sizes: Ints, correlation: float) -> float:
+    """The factor on a mean's variance, for groups of these sizes whose rows are so correlated."""
+    return 1 + correlation * float((sizes**2.0).sum() / sizes.sum() - 1)
+
+
 @dataclass(frozen=True)
 class Clusters:
     """The source's clusters, numbered from 0: each one's rows in either arm, and its fold."""
@@ -180,8 +185,8 @@ class Clusters:
         return np.asarray(np.count_nonzero(self.sizes, axis=0))
 
     def design_effect(self, correlation: float) -> float:
-        """The factor on a mean's variance, given the correlation within a cluster and an arm."""
-        return 1 + correlation * float((self.sizes**2.0).sum() / self.sizes.sum() - 1)
+        """For the given correlation within a cluster and an arm."""
+        return design_effect(self.sizes, correlation)
 
 
 @dataclass(frozen=True)

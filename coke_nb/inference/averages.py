@@ -239,7 +239,7 @@ class Averages:
         by_unit = unit_sums(self._clusters, errors)
         own = self.own_rows @ gradients.any(axis=(2, 3)).T
         if working.between_sites is None:
-            shared = np.eye(len(ARMS)) * working.correlation / (1 - working.correlation)
+            shared = working.within_clusters
             degrees = satterthwaite(self.rows, self._clusters, by_unit**2, weights, own, shared)
             return by_unit.T @ by_unit, degrees
         site = self.rows.site

@@ -26,6 +26,11 @@ class WorkingCovariance:
     correlation: float = 0.0  # within a cluster and an arm
     between_sites: Floats | None = None  # the covariance of a site's two levels
 
+    @property
+    def within_clusters(self) -> Floats:
+        """The covariance of a cluster's two levels."""
+        return np.eye(len(ARMS)) * self.correlation / (1 - self.correlation)
+
     def _site_weights(self, rows: SourceRows) -> Floats:
         """The weight of each site and arm."""
         return site_totals(rows.site.max() + 1, rows.site, rows.arm, self.weight[:, None])[:, :, 0]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..causal.populations import NO_CLUSTER, SourceRows
+from ..causal.populations import NO_CLUSTER, SourceRows, design_effect
 from ..compute.arrays import Bools, Floats, Ints, tiles
 from ..inference.links import Link
 from ..inference.settings import INFERENCE
@@ -53,11 +53,11 @@ class Noise:
 
 # %% ../../nbs/api/learning/09_noise.ipynb #bf91629b
 def _gamma_fits(
-    design: Floats, squares: Floats, weight: Floats, design_effect: float, used: Bools
+    design: Floats, squares: Floats, weight: Floats, inflation: float, used: Bools
 ) -> Floats:
     """The coefficients of one regression for each row of `used`, which marks its data."""
     weights = used * weight
-    weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None] / design_effect
+    weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None] / inflation
     grams = np.array([(design.T * w) @ design for w in weights])
     active = np.arange(design.shape[1])
     prior = np.full((len(used), len(active)), SETTINGS.starting_variance)
@@ -95,7 +95,7 @@ def _design_effect(cluster: Ints, squares: Floats) -> float:
         return 1.0
     sizes = np.unique(cluster, return_counts=True)[1]
     correlation = within_correlation(cluster, squares - squares.mean())
-    return 1 + correlation * float(sizes @ sizes / sizes.sum() - 1)
+    return design_effect(sizes, correlation)
 
 
 def learn_noise(

@@ -7,6 +7,7 @@ __all__ = ['LEAVES_PER_GROUP', 'codes_by_rule', 'indicators', 'ByGroup', 'warn_o
            'projection_table', 'interaction_pvalue', 'subgroup_table']
 
 # %% ../../nbs/api/results/16_groups.ipynb #ce4de026
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from scipy.linalg import block_diag
 from sklearn.tree import DecisionTreeClassifier
 
 from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, TargetRows
+from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats, Ints, comparable
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
@@ -62,10 +64,15 @@ LEAVES_PER_GROUP = 4
 
 def codes_by_rule(fitted: Fitted, rows: TargetRows, codes: Ints) -> Ints | None:
     """The stored rows' groups, if a simple rule in the covariates gives these rows' `codes`."""
+    sizes = np.bincount(codes)
+    members = (np.flatnonzero(codes == k) for k in range(len(sizes)))
+    kept = np.concatenate([own[:: math.ceil(len(own) / SAMPLE_ROWS)] for own in members])
+    rows = rows[kept]
+    codes = codes[kept]
     tree = DecisionTreeClassifier(
         criterion="entropy",
-        max_leaf_nodes=LEAVES_PER_GROUP * (int(codes.max()) + 1),
-        min_samples_leaf=FEW_GROUP_UNITS,
+        max_leaf_nodes=LEAVES_PER_GROUP * len(sizes),
+        min_samples_leaf=int(np.clip(sizes.min(), FEWEST_UNITS, FEW_GROUP_UNITS)),
         random_state=0,
     )
     encoder = fitted.schema.x

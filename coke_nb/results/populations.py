@@ -161,6 +161,8 @@ def within_target(fitted: Fitted, target: Marginals, members: int) -> Bools:
         x = comparable(stored.Z[:, j])
         low, high = comparable(target.ends[:, j])
         is_outside = (x < low) | (x > high)
+        if low == high and column.kind != "category" and low not in x:
+            continue  # one new value, such as a new site's, is a point and not a group
         if column.kind == "category":
             is_outside |= ~np.isin(x, target.values[j]) & ~np.isnan(x + low)
         share = np.average(~is_outside, weights=stored.weight)
