@@ -15,7 +15,7 @@ from coke_nb.results.alerts import DataWarning, OverlapWarning
 from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.tables.baseline import TargetSummary
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "COKE",
     "SurvivalCOKE",
