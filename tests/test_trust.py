@@ -56,7 +56,8 @@ def test_groups_and_projections_agree_with_subgroup_averages(model, target):
     np.testing.assert_allclose(groups.loc["Male", ["lower", "upper"]], model.ate_interval(men))
     assert groups.loc["Male", "rows"] == len(men)
     assert slopes.coefficient["sex = Male"] == pytest.approx(groups.effect.diff().iloc[1])
-    assert slopes.std_error["intercept"] == pytest.approx(groups.std_error["Female"])
+    # The target's variance has the factor n / (n - 1), with a group's n or with the whole target's.
+    assert slopes.std_error["intercept"] == pytest.approx(groups.std_error["Female"], rel=0.005)
     age = model.best_linear_projection().loc["age"]
     assert abs(age.coefficient - 1 / 15) < 3 * age.std_error < 1 / 30
     by_labels = model.effect_by_group(target.sex.to_numpy())
