@@ -113,7 +113,7 @@ def write_source() -> None:
 if __name__ == "__main__":
     write_source()
     shutil.rmtree(SITE, ignore_errors=True)
-    settings = Path(__file__).with_name("site")
+    settings = Path(__file__).with_name("sphinx")
     built = SOURCE / "built"
     arguments = ["-c", settings, "-d", built / "doctrees", SOURCE, built / "html"]
     if status := build_main(["-q", "-W", *map(str, arguments)]):
