@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'propensity', 'relevance', 'sensitivity', 'balance',
-           'subgroups', 'sites', 'curves']
+           'subgroups', 'sites', 'curves', 'tipping_point']
 
 # %% ../nbs/api/plots.ipynb #296a52c8
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ from .reports.figures import (
     draw_curves,
     draw_sites,
     draw_subgroups,
+    draw_tipping_point,
     height_for,
     label_axes,
     name_rows,
@@ -32,6 +33,7 @@ from .results.alerts import OverlapWarning, held_back
 from .results.layout import printable
 from .results.overlap import Overlap
 from .results.sensitivity import Sensitivity, strength
+from .results.tipping import TippingPoint
 from .tables.checks import wild_values
 from .tables.columns import read
 
@@ -279,4 +281,16 @@ def curves(model: SurvivalCOKE, ax: Axes | None = None, *, alpha: float = 0.05) 
         raise TypeError(f"Only a SurvivalCOKE has curves; found {type(model).__name__}.")
     tables = model.curves(alpha=alpha), model.source_curves_, model.at_risk_
     draw_curves(ax := _axes(ax, "", "", 3.8), *tables)
+    return ax
+
+# %% ../nbs/api/plots.ipynb #8e1f684e
+def tipping_point(result: EffectModel | TippingPoint, ax: Axes | None = None) -> Axes:
+    """The ATE, and whether its interval holds zero, as each arm's missing outcomes are shifted.
+
+    `result` comes from `model.tipping_point()`, or is the model. The plot goes on `ax` if given.
+    """
+    analysis = result.tipping_point() if isinstance(result, EffectModel) else result
+    if not isinstance(analysis, TippingPoint):
+        raise TypeError(f"Pass the result of model.tipping_point(); found {type(result).__name__}.")
+    draw_tipping_point(ax := _axes(ax, "", "", height=4.4, width=5), analysis)
     return ax

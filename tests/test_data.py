@@ -121,5 +121,6 @@ def test_only_a_passing_error_is_retried(
 def test_actg175(data_home):
     table = fetch_actg175(data_home=data_home, download=False)
     assert table.arm.value_counts().sort_index().tolist() == [561, 532, 522, 524]
-    assert table.event.sum() == 521 and table.notna().all(axis=None)
+    assert table.event.sum() == 521
+    assert table.isna().sum().sum() == table.cd4_week_96.isna().sum() == 797
     assert (table.days.min(), table.days.max()) == (14, 1231)

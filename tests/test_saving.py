@@ -181,7 +181,7 @@ def flip_a_byte(path):
         (flip_a_byte, "damaged"),
         (lambda p: rewritten(p, lambda s: "[]"), "another kind of file"),
         (lambda p: rewritten(p, lambda s: s.replace('"scaling"', '"other"')), "damaged"),
-        (lambda p: rewritten(p, lambda s: s.replace('"version": 4', '"version": 99')), "Upgrade"),
+        (lambda p: rewritten(p, lambda s: s.replace('"version": 5', '"version": 99')), "Upgrade"),
     ],
 )
 def test_bad_files_are_refused(model, tmp_path, damage, words):

@@ -118,6 +118,9 @@ class SourceRows(Rows):
     def in_arm(self, arm: int) -> "SourceRows":
         return self[self.arm == arm]
 
+    def followed_by(self, others: "SourceRows | None") -> "SourceRows":
+        return self if others is None else SourceRows.join([self, others])
+
 # %% ../../nbs/api/causal/01_populations.ipynb #a4180503
 @dataclass(frozen=True)
 class TargetRows(Rows):
@@ -206,6 +209,7 @@ class Source:
     sites: int = 0
     larger_sample: SourceRows | None = None  # if more rows are stored than are searched
     marginals: tuple[Marginals, ...] = ()  # of each arm's rows as given, unless all are stored
+    without_outcome: SourceRows | None = None  # further people whose y is missing, or a sample
 
     @property
     def stored(self) -> SourceRows:
@@ -232,8 +236,9 @@ class Source:
         sample = function(self.sample)
         extremes = function(self.extremes)
         larger = None if self.larger_sample is None else function(self.larger_sample)
-        rows = self.rows.map(function)
-        return replace(self, rows=rows, sample=sample, extremes=extremes, larger_sample=larger)
+        without = None if self.without_outcome is None else function(self.without_outcome)
+        held = replace(self, sample=sample, larger_sample=larger, without_outcome=without)
+        return replace(held, rows=self.rows.map(function), extremes=extremes)
 
     def values_seen(self) -> Floats:
         """The sample's covariates, with the extreme values that the sample missed."""

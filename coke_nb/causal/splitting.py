@@ -6,7 +6,7 @@
 __all__ = ['FEWEST_ARM_CLUSTERS', 'SAMPLE_ROWS', 'MOST_SAMPLE_ROWS', 'MOST_SAMPLE_VALUES', 'ROWS_PER_EXTRA_ROW',
            'ROWS_PER_EXTRA_LEARNING_ROW', 'MOST_STORED_VALUES', 'FEWEST_ARM_ROWS', 'MOST_ROWS_FOR_FOUR_FOLDS',
            'shuffled', 'Split', 'splits', 'arm_counts', 'PartitionCounts', 'FoldAssignment', 'split_source',
-           'sample_target', 'centre_pool']
+           'sample_arms', 'sample_target', 'centre_pool']
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #55526a4f
 from collections.abc import Sequence
@@ -144,12 +144,16 @@ def _tally(cluster: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 
 def _numbered(labels: Ints, clusters: Clusters | None, rows: SourceRows) -> SourceRows:
-    """Number the clusters by their places in `labels`, and put each row in its cluster's fold."""
+    """Number the clusters by their places in `labels`, and put each row in its cluster's fold.
+
+    A cluster that is not listed, as none of its rows has an outcome, keeps its label.
+    """
     if clusters is None:
         return replace(rows, cluster=np.full(len(rows), NO_CLUSTER))
     by_label = np.argsort(labels)
-    cluster = by_label[np.searchsorted(labels, rows.cluster, sorter=by_label)]
-    return replace(rows, cluster=cluster, fold=clusters.fold[cluster])
+    place = by_label.take(np.searchsorted(labels, rows.cluster, sorter=by_label), mode="clip")
+    cluster = np.where(labels[place] == rows.cluster, place, rows.cluster)
+    return replace(rows, cluster=cluster, fold=clusters.fold[place])
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #6e1352f5
 # A table of up to this many rows is its own sample.
@@ -264,7 +268,11 @@ class FoldAssignment:
         )
 
     def source(
-        self, dealt: Partitions[SourceRows], counted: Sequence[PartitionCounts], d: int
+        self,
+        dealt: Partitions[SourceRows],
+        counted: Sequence[PartitionCounts],
+        d: int,
+        without_outcome: SourceRows | None = None,
     ) -> Source:
         """The source, with weights of mean 1. `d` counts the encoded columns of X."""
         counts = np.sum([part.counts for part in counted], axis=0)
@@ -295,21 +303,45 @@ class FoldAssignment:
         extremes = SourceRows.of(ends, None, np.array(ARMS))
         rows = dealt.map(settled)
         source = Source(rows, sample, counts, d, expansion, extremes, clusters)
+        if without_outcome is not None:
+            source = replace(source, without_outcome=settled(without_outcome))
         by_arm = zip(*(part.marginals for part in counted), strict=True)
         return replace(source, larger_sample=larger, marginals=tuple(map(Marginals.join, by_arm)))
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #10cd5be6
 def split_source(
-    rows: Partitions[SourceRows], d: int, width: int, order: str, seed: int, learns: bool = False
+    rows: Partitions[SourceRows],
+    d: int,
+    width: int,
+    order: str,
+    seed: int,
+    learns: bool = False,
+    without_outcome: SourceRows | None = None,
 ) -> Source:
     """Count the rows, deal them and count each partition. `width` counts the columns of X and W."""
     assignment = FoldAssignment.of(
         np.array(rows.map(arm_counts).collect()), width, order, seed, learns
     )
     dealt = assignment.deal(rows)
-    return assignment.source(dealt, dealt.map(assignment.count).collect(), d)
+    return assignment.source(dealt, dealt.map(assignment.count).collect(), d, without_outcome)
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #7ec56284
+def sample_arms(
+    rows: Partitions[SourceRows], by_partition: Ints, size: int, seed: int
+) -> SourceRows:
+    """Up to `size` rows, weighted to stand for all. `by_partition` counts either arm's rows."""
+    totals = by_partition.sum(axis=0)
+    quota = _shared_out(totals, size)
+
+    def draw(part: SourceRows, before: Ints) -> SourceRows:
+        rank = _arm_ranks(part.arm, before, totals, seed + 1)
+        weight = part.weight * totals[part.arm] / quota[part.arm]
+        return replace(part, weight=weight, draw_rank=rank)[rank < quota[part.arm]]
+
+    before = np.cumsum(by_partition, axis=0) - by_partition
+    return SourceRows.join(rows.map(draw, list(before)).collect())
+
+
 def sample_target(
     rows: Partitions[TargetRows], seed: int, size: int = SAMPLE_ROWS, tallies: Sequence[Tally] = ()
 ) -> Target:

@@ -216,7 +216,7 @@ _ACTG175_COLUMNS = {
     **{"hemo": "haemophilia", "homo": "homosexual", "drugs": "injected_drugs"},
     **{"karnof": "karnofsky", "symptom": "symptomatic", "str2": "prior_therapy"},
     **{"cd40": "cd4", "cd80": "cd8", "arms": "arm", "cd420": "cd4_week_20", "cens": "event"},
-    "days": "days",
+    **{"days": "days", "cd496": "cd4_week_96"},
 }
 
 
@@ -245,7 +245,7 @@ def fetch_actg175(
         `weight` (kg), `karnofsky` (a performance score), the cell counts `cd4` and `cd8`, and 0/1
         indicators. `arm` names the regimen. The outcomes are `cd4_week_20`, and `event`, which is 1
         if the CD4 count halved, or AIDS or death occurred, during that patient's follow-up.
-        `days` is the time to that event, or to censoring.
+        `days` is the time to that event, or to censoring. `cd4_week_96` is missing for 797.
     """
     raw = _fetch(ACTG175_URL, data_folder(data_home) / "ACTG175.txt", _read_actg175, download)
     table = raw[list(_ACTG175_COLUMNS)].rename(columns=_ACTG175_COLUMNS).reset_index(drop=True)

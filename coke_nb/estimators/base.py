@@ -60,6 +60,7 @@ from ..results.predicting import (
 from ..results.recording import record_fit
 from ..results.sensitivity import Sensitivity, measure_sensitivity
 from ..results.sites import new_site_interval, site_table, variance_table
+from ..results.tipping import TippingPoint, tipping_point_of
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
@@ -125,7 +126,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
                 )
 
     def _refused(self) -> tuple[str, ...]:
-        return ("sample_weight", "clusters", "target_clusters", "sites")
+        return ("sample_weight", "clusters", "target_clusters", "sites", "missing_outcomes")
 
     def _learns_kernels(self) -> bool:
         return False
@@ -138,7 +139,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         self._check()
         if not isinstance(fixed_target, bool | np.bool_):
             raise TypeError(f"fixed_target must be True or False; found {fixed_target!r}.")
-        self._check_design(given.by_name() | population.design_by_name())
+        option = {"missing_outcomes": given.missing_outcomes}
+        self._check_design(given.by_name() | population.design_by_name() | option)
         plan = Plan(self.solver, self.n_centres, _seed(self.random_state))
         prepared = prepare(
             given, population, self.categories, self._order(), plan.seed, self._learns_kernels()
@@ -630,6 +632,29 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         """
         return measure_sensitivity(self._fitted, cf_y, cf_d, rho, alpha)
 
+    def tipping_point(self, *, alpha: float = 0.05) -> TippingPoint:
+        """How much higher or lower each arm's missing outcomes must be to change the conclusion.
+
+        The conclusion is whether the interval for the target's ATE holds zero. This needs a fit
+        with `missing_outcomes="at_random"`, in which some were missing.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level.
+
+        Returns
+        -------
+        TippingPoint
+            With each arm's least shift in `points`, and `at(control, treated)` for any two shifts.
+            It prints as sentences.
+
+        Examples
+        --------
+        >>> coke_nb.plots.tipping_point(model.tipping_point())
+        """
+        return tipping_point_of(self._fitted, alpha)
+
     def overlap(self, X: Any = None, *, target_weight: Any = None) -> Overlap:
         """Measure how well the source covers the target.
 
@@ -796,6 +821,7 @@ class CateEstimator(EffectModel):
         target_clusters: Any = None,
         sites: Any = None,
         fixed_target: bool = False,
+        missing_outcomes: str | None = None,
     ) -> Self:
         """Learn the effect from the source, tuned for the target.
 
@@ -827,6 +853,10 @@ class CateEstimator(EffectModel):
             Whether the target is everyone of interest, such as all of a firm's customers, and not
             a sample. Every interval then leaves out the target's sampling error, also for rows
             that a later call passes.
+        missing_outcomes : {None, "at_random"}
+            By default a missing `Y` is refused. "at_random" keeps those rows, and assumes that,
+            given `X`, `W` and the arm, they are like the rows that have one. They still count in
+            the default target and in the average over `W`. See `tipping_point`.
 
         Returns
         -------
@@ -836,7 +866,8 @@ class CateEstimator(EffectModel):
         --------
         >>> model = COKE().fit(trial.y, trial.treated, X=trial[covariates], X_target=registry)
         """
-        source = SourceInput(Y, T, X, W, StudyDesign(sample_weight, clusters, sites))
+        design = StudyDesign(sample_weight, clusters, sites)
+        source = SourceInput(Y, T, X, W, design, missing_outcomes=missing_outcomes)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
 

@@ -191,7 +191,7 @@ class COKE(CateEstimator, LearningModel):
 
     def _refused(self) -> tuple[str, ...]:
         if self.kernel is not None:
-            return ("target_clusters", "sites")  # they need intervals, and there are none
+            return ("target_clusters", "sites", "missing_outcomes")  # these need corrected averages
         return refused_when_learning(self.solver)
 
     def _learns_kernels(self) -> bool:

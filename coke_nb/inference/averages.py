@@ -158,18 +158,24 @@ class Averages:
         return self._balanced[0]
 
     @cached_property
-    def _weights_over_w(self) -> Floats:
-        """Each row's weight in each term, through the regression that averages out W."""
+    def people(self) -> SourceRows:
+        """The stored rows, and then any that have no outcome."""
+        return self.rows.followed_by(self.correction.without_outcome)
+
+    @cached_property
+    def weights_over_w(self) -> Floats:
+        """The weight of each of the `people` in each term, through the regression over W."""
         assert self.correction.over_w is not None
-        fitted = (self.correction.over_w @ self.modelled.over_w.T)(self.rows.Z)
-        return np.asarray(fitted * (self.rows.weight / self.rows.weight.mean())[:, None])
+        people = self.people
+        fitted = (self.correction.over_w @ self.modelled.over_w.T)(people.Z)
+        return np.asarray(fitted * (people.weight / people.weight.mean())[:, None])
 
     @cached_property
     def value(self) -> Floats:
         """The estimate for each term, arm and outcome."""
         value = self.modelled.means + np.tensordot(self.weights, self.residuals.values, (0, 0))
         if self.residuals.gaps is not None:
-            value += np.tensordot(self._weights_over_w, self.residuals.gaps, (0, 0))
+            value += np.tensordot(self.weights_over_w, self.residuals.gaps, (0, 0))
         return np.asarray(value)
 
     @cached_property
@@ -271,11 +277,12 @@ class Averages:
         roots = [np.tensordot(self._balanced[1], on_index, ([0, 1], [1, 2]))]
         if residuals.gaps is not None:
             each = np.eye(len(ARMS))
-            weights = self._weights_over_w[:, :, None]
+            weights = self.weights_over_w[:, :, None]
             errors = [
                 self._weighted(weights * each[a], residuals.gaps[:, a], gradients) for a in ARMS
             ]
-            roots.append(unit_sums(self._clusters, np.sum(errors, axis=0)))
+            clusters = None if self._clusters is None else self.people.cluster
+            roots.append(unit_sums(clusters, np.sum(errors, axis=0)))
         if residuals.unobserved is not None:
             ranges = self._weighted(self.weights, residuals.unobserved, gradients)
             roots.append(unit_sums(rows.arm, ranges) * np.sqrt(_UNIFORM_VARIANCE))

@@ -159,6 +159,9 @@ class Correction:
     site_degrees: float = math.inf  # the sites, less the terms that describe whole sites
     site_columns: tuple[int, ...] = ()  # the columns that do
     over_w: Functions | None = None  # the whitened design of the regression that averages out W
+    without_outcome: SourceRows | None = (
+        None  # scaled; any `gaps` of theirs follow the stored rows'
+    )
 
     def times(self, unit: float, is_bounded: bool) -> "Correction":
         return replace(self, residuals=self.residuals.times(unit, is_bounded))

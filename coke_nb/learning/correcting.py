@@ -220,7 +220,13 @@ class CorrectionParts:
     def correction(self, residuals: Residuals) -> Correction:
         rows = self.source.stored
         expansion = self.source.counts.sum(axis=0) / np.bincount(rows.arm)
-        correction = Correction(self.balancer, residuals, self.leverage, expansion)
+        correction = Correction(
+            self.balancer,
+            residuals,
+            self.leverage,
+            expansion,
+            without_outcome=self.source.without_outcome,
+        )
         if self.source.sites:
             compared = rows[self.balancer.covariance.plain_weights(rows) > 0]
             _, first = np.unique(compared.site, return_index=True)

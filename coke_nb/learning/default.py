@@ -84,7 +84,8 @@ def with_equal_arms(source: Source) -> Source:
     factors = np.array([kish_size(weight) / weight.sum() for weight in weights])
     totals = np.bincount(source.sample.arm, source.sample.weight)
     factors *= totals.sum() / (factors @ totals)
-    return source.map(lambda rows: replace(rows, weight=rows.weight * factors[rows.arm]))
+    equal = source.map(lambda rows: replace(rows, weight=rows.weight * factors[rows.arm]))
+    return replace(equal, without_outcome=source.without_outcome)
 
 # %% ../../nbs/api/learning/19_default.ipynb #e7acf403
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,8 @@ class Scaled:
         source = scaler.source(source).map(rescaled)
         if len(source.sample) == source.n:  # a small Dask table need not be read again
             source = replace(source, rows=Partitions([source.sample]))
-        over_w = OverW(source.sample, source.d) if source.has_w else None
+        everyone = source.sample.followed_by(source.without_outcome)
+        over_w = OverW(everyone, source.d) if source.has_w else None
         scaled_target = target.map(scaler.scaled)
         equal = with_equal_arms(source)
         return cls(scaler, equal, source.sample, source.stored, scaled_target, over_w)
@@ -118,7 +120,8 @@ class Scaled:
     @cached_property
     def stored_over_w(self) -> OverW | None:
         is_larger = self.over_w is not None and len(self.stored) > len(self.people)
-        return OverW(self.stored, self.source.d) if is_larger else self.over_w
+        everyone = self.stored.followed_by(self.source.without_outcome)
+        return OverW(everyone, self.source.d) if is_larger else self.over_w
 
     @property
     def source_x(self) -> TargetRows:
@@ -206,7 +209,7 @@ def _correction(
     at_limit = (y >= limits[1]).astype(np.int64) - (y <= limits[0])
     residuals = corrector.residuals(y, values, at_limit, limits)
     if over_w is not None:
-        gaps = means - mixed(estimate.surfaces, over_w.without_w)[0]
+        gaps = mixed(surfaces, over_w.sample.Z)[0] - mixed(estimate.surfaces, over_w.without_w)[0]
         residuals = replace(residuals, gaps=gaps[:, :, None])
     residuals = corrector.for_all_rows(residuals, fits[0].learned.residuals, fits[0].totals)
     return corrector.correction(residuals)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NOTABLE_DIFFERENCE', 'label_axes', 'name_rows', 'height_for', 'draw_balance', 'draw_subgroups', 'draw_sites',
-           'draw_curves']
+           'draw_curves', 'draw_tipping_point']
 
 # %% ../../nbs/api/reports/02_figures.ipynb #47af0896
 from collections.abc import Iterable
@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ..results.layout import number, p_value, printable
+from ..results.tipping import TippingPoint, tipping_grid
 
 # %% ../../nbs/api/reports/02_figures.ipynb #4b5dc117
 _LONGEST_LABEL = 40
@@ -169,3 +170,26 @@ def draw_curves(
     ax.xaxis.labelpad = 30
     ax.set_ylim(0 if target["lower"].min() < 0.5 else None, 1.01)
     ax.legend(frameon=False, fontsize="small", loc="best")
+
+# %% ../../nbs/api/reports/02_figures.ipynb #9906a6f9
+_SHIFT_UNITS = {"outcome": "", "log odds": ", in log odds", "log mean": ", in the log of the mean"}
+
+
+def draw_tipping_point(ax: Axes, result: TippingPoint) -> None:
+    grid = tipping_grid(result)
+    unit = _SHIFT_UNITS[result.scale]
+    label_axes(ax, f"shift of the missing controls{unit}", f"shift of the missing treated{unit}")
+    shifts = grid["control"].unique()
+    estimate, lower, upper = (
+        grid[name].to_numpy().reshape(len(shifts), -1) for name in ("estimate", "lower", "upper")
+    )
+    for beyond, colour, label in ((lower, "C0", "above"), (-upper, "C1", "below")):
+        if beyond.max() > 0:
+            ax.contourf(shifts, shifts, beyond, [0, np.inf], colors=colour, alpha=0.25)
+            ax.fill([], [], color=colour, alpha=0.25, lw=0, label=f"interval {label} zero")
+    lines = ax.contour(shifts, shifts, estimate, 7, colors="0.45", linewidths=0.6, linestyles="-")
+    ax.clabel(lines, fmt=number, fontsize="x-small")
+    ax.plot(0, 0, "k+", ms=10, label="missing at random")
+    if len(points := np.diag(result.points["shift"])[result.points["shift"].notna()]):
+        ax.plot(*points.T, "o", color="C3", ms=5, label="tipping point")
+    _legend_above(ax, 2)

@@ -69,6 +69,12 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
         )
     if any(column.has_missing for column in schema.encoder.columns):
         sentences.append("Missing covariates took the study's mean, with an indicator.")
+    if missing := sum(fitted.study.missing):
+        sentences.append(
+            f"The outcome was missing in {missing:,} rows, and was taken to be missing at random "
+            "given the covariates and the arm. The rows with an outcome were balanced to the "
+            "target, and none was imputed."
+        )
     if fitted.study.weighted:
         sentences.append("The study's sampling weights were used, and taken as known.")
     if fitted.baseline is not None:
@@ -100,4 +106,6 @@ def assumptions(fitted: Fitted) -> Iterator[str]:
         yield "Given the shared covariates, the study's own are distributed alike in the target."
     if fitted.baseline is not None:
         yield "Covariates that the table omits are as in the study, given those that it lists."
+    if any(fitted.study.missing):
+        yield "Given the covariates and the arm, people with no outcome are like those with one."
     yield from fitted.outcome.assumptions

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from .figures import (
     draw_curves,
     draw_sites,
     draw_subgroups,
+    draw_tipping_point,
     height_for,
 )
 from .methods import assumptions, methods_paragraph
@@ -46,6 +48,7 @@ from ..results.outcomes import CensoredTime
 from ..results.overlap import OVERLAP_LINES
 from ..results.sensitivity import measure_sensitivity
 from ..results.sites import site_table
+from ..results.tipping import tipping_point_of
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/04_page.ipynb #25a43f68
@@ -293,6 +296,15 @@ def _curves(fitted: Fitted, alpha: float) -> Section:
     return Section("Survival curves", figure=figure, caption=caption)
 
 
+def _tipping(fitted: Fitted, alpha: float) -> Section:
+    result = tipping_point_of(fitted, alpha)
+    figure = _svg(partial(draw_tipping_point, result=result), 4.6)
+    caption = "The ATE if the missing outcomes are shifted. In the white band its interval holds 0."
+    return Section(
+        "If outcomes are not missing at random", result.sentences(), figure=figure, caption=caption
+    )
+
+
 def _sites(fitted: Fitted, alpha: float) -> Section:
     table = site_table(fitted, alpha)
     text = "Each site's own effect stands beside what the other sites predict for its people."
@@ -337,6 +349,8 @@ def _sections(fitted: Fitted, lines: dict[str, str], contents: Contents) -> Iter
         yield Section(
             "Sensitivity", measure_sensitivity(fitted, alpha=min(alpha, 0.49)).sentences()
         )
+    if any(fitted.study.missing):
+        yield _tipping(fitted, alpha)
     yield Section("Assumptions", points=list(assumptions(fitted)))
 
 # %% ../../nbs/api/reports/04_page.ipynb #0cda7c97

@@ -96,7 +96,7 @@ Lines = dict[str, str]
 
 def design_lines(fitted: Fitted) -> Lines:
     study = fitted.study
-    controls, treated = np.add(study.arm_rows, study.pooled).tolist()
+    controls, treated = np.sum([study.arm_rows, study.pooled, study.missing], axis=0).tolist()
     schema = fitted.schema
     source = f"{controls + treated:,} rows: {treated:,} treated, {controls:,} control"
     if study.clusters:
@@ -121,7 +121,15 @@ def design_lines(fitted: Fitted) -> Lines:
         target += ", with survey weights"
     names = schema.arm_names
     effect = f"a {fitted.outcome.effect_name}, T = {names[1]} against T = {names[0]}"
-    return {"Source": source, "Target": target, "Effect": effect}
+    lines = {"Source": source, "Target": target, "Effect": effect}
+    if any(study.missing):
+        without_control, without_treated = study.missing
+        lines["Missing outcomes"] = (
+            f"{without_treated:,} treated ({without_treated / treated:.0%}), {without_control:,} "
+            f"control ({without_control / controls:.0%}); taken as missing at random, given the "
+            "covariates and the arm"
+        )
+    return lines
 
 # %% ../../nbs/api/reports/01_summary.ipynb #84634941
 _NOTABLE_GAP = 0.25  # standard errors

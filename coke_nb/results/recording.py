@@ -12,6 +12,7 @@ from ..causal.populations import Marginals, Target, TargetRows
 from ..inference.estimate import Estimate
 from .alerts import DataWarning, OverlapWarning, warn
 from .checks import SampleAndExtremes, check_population, check_study
+from .dropout import dropout_notes
 from .earlier import project_contrasts, statistics_of
 from .fitted import Fitted, layout_of
 from .populations import projection_target
@@ -66,7 +67,7 @@ def record_fit(
     notes, cautions = check_population(
         fitted, prepared.population, subset, "the target", prepared.target_argument
     )
-    cautions = check_study(fitted, prepared.source.clusters) + cautions
+    cautions = check_study(fitted, prepared.source.clusters) + cautions + dropout_notes(fitted)
     warn(notes, DataWarning)
     warn(cautions, OverlapWarning)
     checked = replace(fitted, warnings=(*prepared.notes, *notes, *cautions))

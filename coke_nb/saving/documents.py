@@ -60,7 +60,7 @@ _SOURCE_ROWS = record(
 )
 _STUDY = record(
     StudyFacts,
-    *("clusters", "weighted", "pooled", "ranges"),
+    *("clusters", "weighted", "pooled", "ranges", "missing"),
     arm_rows=pair("controls", "treated"),
     left_out=inline(record(LeftOut, "other_arms", "weightless", "empty")),
     marginals=each(_MARGINALS),
@@ -135,6 +135,7 @@ _CORRECTION = record(
     balancer=_BALANCER,
     residuals=_RESIDUALS,
     over_w=FUNCTIONS,
+    without_outcome=_SOURCE_ROWS,
 )
 _EARLIER = record(
     EarlierCorrection,

@@ -187,9 +187,20 @@ def _from_version_3(document: Document) -> Document:
         "estimate": estimate | averages,
     }
 
+# %% ../../nbs/api/saving/04_migration.ipynb #ccbe40c5
+def _from_version_4(document: Document) -> Document:
+    estimate = document["estimate"]
+    correction = estimate.get("correction")
+    return document | {
+        "source": document["source"] | {"missing": (0, 0)},
+        "estimate": estimate
+        | {"correction": correction and correction | {"without_outcome": None}},
+    }
+
 
 def migrate(version: int, document: Document) -> Document:
     """Bring a document of any released version up to the present one."""
-    for step in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
+    steps = _from_version_1, _from_version_2, _from_version_3, _from_version_4
+    for step in steps[version - 1 :]:
         document = step(document)
     return document

@@ -53,6 +53,19 @@ class SourceInput:
     W: Any = None
     design: StudyDesign = field(default_factory=StudyDesign)
     event: Any = None
+    missing_outcomes: Any = None
+
+    @property
+    def allows_missing(self) -> bool:
+        """Whether the caller has said that outcomes are missing at random."""
+        if self.missing_outcomes is None:
+            return False
+        if not (isinstance(self.missing_outcomes, str) and self.missing_outcomes == "at_random"):
+            raise ValueError(
+                f'missing_outcomes must be "at_random" or None; found {self.missing_outcomes!r}. '
+                "For other assumptions, see tipping_point() and coke_nb.pool."
+            )
+        return True
 
     def by_name(self) -> dict[str, Any]:
         """Each table or column, under the name of its argument."""

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..causal.populations import SourceRows
+from ..causal.splitting import FEWEST_ARM_ROWS
 from ..compute.arrays import Bools, Ints
 from ..compute.rows import Partitions
 from .arguments import (
@@ -39,7 +40,7 @@ from .arguments import (
     with_weights_read,
     without_empty_rows,
 )
-from .columns import read
+from .columns import read, read_plain
 from .encoder import Encoder, Findings, describe, learn_column, text_note
 from .profiles import Profile, disguise, profile_of
 
@@ -52,6 +53,15 @@ def _has_weight(tables: Tables, argument: str = "sample_weight") -> Bools:
     return np.full(len(tables["X"]), True) if weight is None else weight > 0
 
 
+def _labels_without_outcome(tables: Tables, outcome: pd.Series) -> Counter[str]:
+    """How many rows of each label of T have no `outcome`."""
+    reading = read_plain(outcome, "Y", trust_categorical=False)
+    is_missing = np.isnan(reading.values)
+    if reading.kind == "category":
+        is_missing = np.array([text is None for text in (*reading.labels, None)])[reading.codes]
+    return profile_of(only_column(tables, "T").astype("category")[is_missing], "T").levels
+
+
 @dataclass(frozen=True)
 class _Survey:
     """Profiles by (argument, column), which add over partitions."""
@@ -61,6 +71,7 @@ class _Survey:
     filled_rows: int
     sites: dict[str, SiteLabel]
     treatments: tuple[Counter[str], ...]  # each partition's rows that have weight, by label
+    without_outcome: tuple[Counter[str], ...]  # those of them whose outcome is missing
     outcome_name: str  # empty if its column has none
     notes: tuple[str, ...]
 
@@ -68,8 +79,11 @@ class _Survey:
         profiles = {key: profile + other.profiles[key] for key, profile in self.profiles.items()}
         rows = self.rows + other.rows, self.filled_rows + other.filled_rows
         sites = self.sites | other.sites
-        treatments = self.treatments + other.treatments
-        return _Survey(profiles, *rows, sites, treatments, self.outcome_name, self.notes)
+        treatments = (
+            self.treatments + other.treatments,
+            self.without_outcome + other.without_outcome,
+        )
+        return _Survey(profiles, *rows, sites, *treatments, self.outcome_name, self.notes)
 
     @classmethod
     def of(cls, tables: Tables, everyone: Tables, given: Tables) -> "_Survey":
@@ -94,12 +108,14 @@ class _Survey:
         treatment = only_column(everyone, "T").astype("category")
         profiles["T", 0] = profile_of(treatment[_has_weight(everyone)], "T")
         profiles["T", 1] = profile_of(treatment[~_has_weight(everyone)], "T")
+        has_missing = profiles["Y", 0].facts["missing"]
         return cls(
             profiles,
             len(given["X"]),
             len(treatment),
             site_labels(tables),
             (profiles["T", 0].levels,),
+            (_labels_without_outcome(tables, outcome) if has_missing else Counter(),),
             outcome.name if isinstance(outcome.name, str) else "",
             tuple(reversed_event_notes(tables)),
         )
@@ -113,7 +129,7 @@ def _check_width(width: int) -> None:
         )
 
 
-def _check_outcomes(name: str, outcome: Profile, treatment: Profile) -> None:
+def _check_outcomes(name: str, outcome: Profile, treatment: Profile, allows_missing: bool) -> None:
     if outcome.facts["category"] or outcome.facts["date"]:
         text = disguise(outcome.levels) if outcome.levels else "dates"
         text = text or f"text such as {list(outcome.levels)[:3]}"
@@ -125,8 +141,14 @@ def _check_outcomes(name: str, outcome: Profile, treatment: Profile) -> None:
         raise ValueError(
             f"Y must be numbers or booleans; found {text}. For a binary one, pass Y == label."
         )
+    if name == "Y" and not allows_missing and (count := outcome.facts["missing"]):
+        raise ValueError(
+            f"Y must be known and finite in every row; found {count} missing (NaN). To keep those "
+            'rows, pass missing_outcomes="at_random" to the fit of COKE(). That assumes that, '
+            "given X, W and the arm, people with no outcome are like those who have one."
+        )
     for argument, profile in ((name, outcome), ("T", treatment)):
-        if count := profile.facts["missing"]:
+        if argument != "Y" and (count := profile.facts["missing"]):
             raise ValueError(
                 f"{argument} must be known and finite in every row; found {count} missing (NaN). "
                 "Drop those rows if they are missing at random, or impute them."
@@ -194,7 +216,7 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class Intake:
-    """The source's schema, its `n` coded rows, the tables of `everyone` in it, and warnings."""
+    """The source's schema, its `n` coded rows with an outcome, and the tables of `everyone`."""
 
     schema: Schema
     rows: Partitions[SourceRows]
@@ -203,6 +225,8 @@ class Intake:
     everyone: Partitions[Tables]
     left_out: LeftOut
     notes: list[str]
+    without_outcome: Partitions[SourceRows]
+    missing: Ints  # how many of those each partition has in either arm
 
 
 def _members(tables: Tables) -> Tables:
@@ -236,7 +260,6 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     profiles = dict(survey.profiles)
     outcome = profiles.pop(("Y", 0)).settled()
     treatment = profiles.pop(("T", 0))
-    _check_outcomes(outcome_name, outcome, treatment)
     arms, others = _arms(treatment, profiles.pop(("T", 1)), categories)
     if outcome.facts["from text"]:
         notes.append(text_note(outcome_name))
@@ -262,7 +285,16 @@ def _in_arms(levels: Counter[str], arms: tuple[str, str]) -> list[int]:
     return [sum(count for text, count in levels.items() if arm_label(text) == arm) for arm in arms]
 
 
-def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
+def _check_seen(schema: Schema, seen: Ints, missing: Ints) -> None:
+    for name, with_outcome, without in zip(schema.arm_names, seen, missing, strict=True):
+        if without and with_outcome < FEWEST_ARM_ROWS:
+            raise ValueError(
+                f"Each arm needs at least {FEWEST_ARM_ROWS} rows with an outcome; found "
+                f"{with_outcome} with T = {name}, beside {without} whose Y is missing. Check Y."
+            )
+
+
+def take_source(given: Mapping[str, Any], categories: Any, allows_missing: bool = False) -> Intake:
     """Check the source, given `fit`'s arguments by name."""
     outcome_name = outcome_argument(given)
     if absent := [name for name in (outcome_name, "T", "X") if given[name] is None]:
@@ -274,14 +306,20 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
         compared = compared.map(lambda part: only_rows(part, has_label(part, [*labels, None])))
     survey = compared.map(_Survey.of, filled.parts, tables.parts).sum()
     notes = list(survey.notes)
+    outcome = survey.profiles["Y", 0].settled()
+    _check_outcomes(outcome_name, outcome, survey.profiles["T", 0], allows_missing)
     schema = _learn_schema(survey, outcome_name, categories, notes)
     for encoder in (schema.x, schema.encoder):
         _check_width(encoder.width)
-    outcome = survey.profiles["Y", 0].settled()
+    missing = np.array([_in_arms(levels, schema.arms) for levels in survey.without_outcome])
+    seen = np.array([_in_arms(levels, schema.arms) for levels in survey.treatments]) - missing
+    _check_seen(schema, seen.sum(axis=0), missing.sum(axis=0))
     n = outcome.facts["number"]
     weighted = survey.profiles["T", 0].levels.total()
     left_out = LeftOut(
-        weighted - n, survey.filled_rows - weighted, survey.rows - survey.filled_rows
+        weighted - n - int(missing.sum()),
+        survey.filled_rows - weighted,
+        survey.rows - survey.filled_rows,
     )
     if left_out.other_arms:
         notes.append(
@@ -289,5 +327,7 @@ def take_source(given: Mapping[str, Any], categories: Any) -> Intake:
             "left out of the comparison."
         )
     rows = compared.map(partial(schema.source_rows, tuple(outcome.formats or ())))
-    by_partition = np.array([_in_arms(levels, schema.arms) for levels in survey.treatments])
-    return Intake(schema, rows, n, by_partition, filled.map(_members), left_out, notes)
+    without = rows.map(lambda part: part[np.isnan(part.y)])
+    if missing.any():
+        rows = rows.map(lambda part: part[~np.isnan(part.y)])
+    return Intake(schema, rows, n, seen, filled.map(_members), left_out, notes, without, missing)

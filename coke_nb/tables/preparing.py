@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..causal.populations import Marginals, Source, TargetRows
-from ..causal.splitting import FoldAssignment, sample_target, split_source
+from ..causal.splitting import (
+    SAMPLE_ROWS,
+    FoldAssignment,
+    sample_arms,
+    sample_target,
+    split_source,
+)
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from .arguments import SourceInput, TargetInput
@@ -73,6 +79,7 @@ class StudyFacts:
     left_out: LeftOut = field(default_factory=LeftOut)
     ranges: Floats | None = None  # each coded column's least value, and its greatest
     marginals: tuple[Marginals, ...] = ()  # of each arm, unless all its rows are stored
+    missing: tuple[int, int] = (0, 0)  # each arm's further rows, whose outcome is missing
 
     @property
     def n(self) -> int:
@@ -124,9 +131,17 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
     recounted = np.array([part.counts.sum(axis=0) for part in counted])
     notes = [] if np.array_equal(recounted, study.by_partition) else [_CHANGED_NOTE]
     repeats = find_repeats(study.rows, n, keys)
+    without = None
+    if study.missing.any():
+        most = max(int(assignment.stored.sum()), SAMPLE_ROWS)
+        without = sample_arms(study.without_outcome, study.missing, most, seed)
     if learns and repeats.together:
-        return split_source(repeats.together, d, width, order, seed, learns), repeats, notes
-    return assignment.source(rows, counted, d), repeats, notes
+        return (
+            split_source(repeats.together, d, width, order, seed, learns, without),
+            repeats,
+            notes,
+        )
+    return assignment.source(rows, counted, d, without), repeats, notes
 
 
 def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
@@ -149,7 +164,7 @@ def prepare(
             raise ValueError(f"{name} needs target rows; found a TargetSummary. Leave {name} out.")
         if target.X is None:
             arguments[name] = column
-    study = take_source(arguments, categories)
+    study = take_source(arguments, categories, given.allows_missing)
     schema = adopt_names(study.schema, target.X)
     if has_own_rows(target):
         schema = adopt_formats(schema, target)
@@ -170,9 +185,11 @@ def prepare(
         left_out=study.left_out,
         ranges=source.extremes.Z,
         marginals=source.marginals,
+        missing=tuple(study.missing.sum(axis=0).tolist()),
     )
     table, argument = (target.X, target.argument) if has_own_rows(target) else (given.X, None)
     tuning = population.rows
-    if together and target.X is None and target.design.weight is None:
+    is_whole_study = target.X is None and target.design.weight is None and not any(facts.missing)
+    if together and is_whole_study:
         tuning = together.map(lambda rows: TargetRows.of(rows.Z[:, : schema.n_x], rows.weight))
     return Prepared(schema, source, population, tuning, facts, notes, table, argument)
