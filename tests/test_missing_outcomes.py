@@ -173,12 +173,12 @@ def test_an_inconclusive_trial_tips_the_other_way_and_a_full_arm_never(study):
 
 def test_the_antidepressant_trial(trials):
     visits = pd.read_csv(trials / "antidepressant.csv.gz")
-    patients = visits.groupby("PATIENT")[["THERAPY", "BASVAL", "GENDER"]].first()
+    patients = visits.groupby("PATIENT")[["THERAPY", "BASVAL"]].first()
     change = visits.query("VISIT == 7").set_index("PATIENT").CHANGE.reindex(patients.index)
     model = COKE(categories=("PLACEBO", "DRUG"))
-    model.fit(change, patients.THERAPY, X=patients[["BASVAL", "GENDER"]], **AT_RANDOM)
+    model.fit(change, patients.THERAPY, X=patients[["BASVAL"]], **AT_RANDOM)
     row = model.contrasts().loc["difference"]
-    # Complete cases give -2.657 (1.174), and a repeated-measures model -2.802 (1.114).
+    # Given BASVAL, complete cases have -2.657 (1.174), and repeated measures -2.802 (1.114).
     assert row.estimate == pytest.approx(-2.73, abs=0.3)
     assert row.std_error == pytest.approx(1.144, abs=0.08)
 
