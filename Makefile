@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 REPETITIONS ?= 100
+WITH_QUARTO := $(BIN)/python -m tools.quarto $(VENV)-quarto
 
 # Notebooks run in their own folders, so the data folder must be absolute. Without the real data,
 # the notebooks that use it are left out: no check ever downloads.
@@ -14,7 +15,7 @@ ifneq ($(words $(wildcard $(DATA_FILES))),12)
 SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial|07_survival'
 endif
 
-.PHONY: demo test lint notebooks export outputs docs check-docs check-install check-oldest check-newest lab studies benchmarks
+.PHONY: demo test lint notebooks export outputs readme docs preview check-docs check-install check-oldest check-newest lab studies benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/python -m tools.demo
@@ -31,7 +32,7 @@ lint: $(VENV)/.dev
 
 notebooks: $(VENV)/.dev
 	$(if $(SKIP),@echo "Skipping the real-data notebooks: COKE_NB_DATA does not hold their files.")
-	NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.notebooks $(NB) $(SKIP) $(NBFLAGS)
+	NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test $(NB) $(SKIP) $(NBFLAGS)
 
 export: $(VENV)/.dev
 	$(BIN)/ruff format -q .
@@ -41,10 +42,21 @@ outputs: export
 	$(MAKE) notebooks NBFLAGS=--save
 	$(BIN)/python -m tools.sync
 
-docs: $(VENV)/.dev
-	$(BIN)/python -m tools.docs
+# nbdev keeps the pages that it has processed, even if tools/site has changed since.
+readme: $(VENV)/.dev
+	rm -rf _proc index_files
+	$(WITH_QUARTO) $(BIN)/nbdev-readme
 
-check-docs: docs
+docs: readme
+	$(WITH_QUARTO) $(BIN)/nbdev-docs
+
+preview: $(VENV)/.dev
+	$(WITH_QUARTO) $(BIN)/nbdev-preview
+
+check-docs: $(VENV)/.dev
+	cp README.md $(VENV)/README.before
+	$(MAKE) docs
+	@diff $(VENV)/README.before README.md || { echo "The README was out of date. Commit it."; exit 1; }
 	$(BIN)/python -m tools.check_docs
 
 check-install: $(VENV)/.dev

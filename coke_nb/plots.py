@@ -51,6 +51,11 @@ def selection(model: EffectModel, ax: Axes | None = None) -> Axes:
     """Each candidate's loss against its penalty, with a star on the choice.
 
     Where candidates are mixed, the passes are averaged and the legend gives each model's weight.
+
+    Parameters
+    ----------
+    model : estimator
+        Any fitted model of this package.
     """
     ax = _axes(ax, "penalty λ", "selection loss")
     folds = model.folds_
@@ -104,6 +109,13 @@ def effect(
     Those are their medians, or their commonest levels. So this is not the average effect among
     people with each value; for that, see `effect_by_group`. It has a band if the model has
     intervals, and both populations' histograms below.
+
+    Parameters
+    ----------
+    model : estimator
+        Any fitted model of this package.
+    covariate : str
+        The name of a column of `X`.
     """
     source = model.X_source_
     target = model.X_target_
@@ -152,7 +164,13 @@ def effect(
 
 # %% ../nbs/api/plots.ipynb #45098b83
 def distribution(model: EffectModel, ax: Axes | None = None) -> Axes:
-    """A histogram of the estimated effects over the target, with the ATE."""
+    """A histogram of the estimated effects over the target, with the ATE.
+
+    Parameters
+    ----------
+    model : estimator
+        Any fitted model of this package.
+    """
     ax = _axes(ax, "estimated effect", "share of the target")
     weight = model.target_weight_
     with held_back(OverlapWarning):  # the fit has warned
@@ -168,7 +186,13 @@ def distribution(model: EffectModel, ax: Axes | None = None) -> Axes:
 
 
 def groups(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The effects and intervals in a table from `effect_by_group`."""
+    """The effects and intervals in a table from `effect_by_group`.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `effect_by_group()`.
+    """
     if not (isinstance(table, pd.DataFrame) and "effect" in table):
         raise TypeError(f"Pass the result of model.effect_by_group(...); found {type(table)}.")
     ax = _axes(ax, "average effect", table.index.name or "group")
@@ -193,7 +217,13 @@ def _two_histograms(
 
 
 def density_ratio(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
-    """The log density ratio of target to source, in each population."""
+    """The log density ratio of target to source, in each population.
+
+    Parameters
+    ----------
+    model : estimator or Overlap
+        A fitted model, or the result of its `overlap()`.
+    """
     overlap = model if isinstance(model, Overlap) else model.overlap()
     samples = {"source": overlap.log_ratio_source, "target": overlap.log_ratio_target}
     rounded = {name: values.round(9) for name, values in samples.items()}
@@ -202,7 +232,13 @@ def density_ratio(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
 
 
 def propensity(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
-    """The logistic propensity score, in each arm of the source."""
+    """The logistic propensity score, in each arm of the source.
+
+    Parameters
+    ----------
+    model : estimator or Overlap
+        A fitted model, or the result of its `overlap()`.
+    """
     overlap = model if isinstance(model, Overlap) else model.overlap()
     samples = {"control": overlap.propensity_control, "treated": overlap.propensity_treated}
     weights = overlap.control_weight, overlap.treated_weight
@@ -210,7 +246,15 @@ def propensity(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
 
 # %% ../nbs/api/plots.ipynb #5656da11
 def relevance(model: COKE | SurvivalCOKE, ax: Axes | None = None, *, top: int = 15) -> Axes:
-    """How much each of the `top` covariates moves the effect, and the outcome."""
+    """How much each of the `top` covariates moves the effect, and the outcome.
+
+    Parameters
+    ----------
+    model : COKE or SurvivalCOKE
+        A fitted model.
+    top : int
+        The most covariates to show. Those that move the effect most come first.
+    """
     table = model.relevance_.sort_values(["effect", "outcome"], ascending=False).head(top)
     ax = _axes(ax, "relevance, in the outcome's units", "")
     rows = np.arange(len(table))
@@ -222,7 +266,13 @@ def relevance(model: COKE | SurvivalCOKE, ax: Axes | None = None, *, top: int = 
 
 # %% ../nbs/api/plots.ipynb #2ff91893
 def sensitivity(result: EffectModel | Sensitivity, ax: Axes | None = None) -> Axes:
-    """The bounds on the ATE, as an unmeasured confounder explains more of outcome and treatment."""
+    """The bounds on the ATE, as an unmeasured confounder explains more of outcome and treatment.
+
+    Parameters
+    ----------
+    result : Sensitivity or estimator
+        The result of `sensitivity()`, or a fitted model to call it on.
+    """
     analysis: Sensitivity = result.sensitivity() if isinstance(result, EffectModel) else result
     ax = _axes(ax, "share of outcome and of treatment that a confounder explains", "target ATE")
     shares = np.linspace(
@@ -253,7 +303,13 @@ def _table(table: Any, column: str, call: str) -> pd.DataFrame:
 
 
 def balance(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
-    """A Love plot of the standardised differences in a table from `balance`."""
+    """A Love plot of the standardised differences in a table from `balance`.
+
+    Parameters
+    ----------
+    table : DataFrame or estimator
+        The result of `balance()`, or a fitted model to call it on.
+    """
     differences = table.balance() if isinstance(table, EffectModel) else table
     differences = _table(differences, "smd_before", "balance()")
     draw_balance(ax := _axes(ax, "", "", height_for(len(differences))), differences)
@@ -261,14 +317,26 @@ def balance(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
 
 
 def subgroups(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """A forest plot of a table from `subgroups`, with a log axis for ratios."""
+    """A forest plot of a table from `subgroups`, with a log axis for ratios.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of `subgroups()`.
+    """
     groups = _table(table, "interaction_pvalue", "subgroups(...)")
     draw_subgroups(ax := _axes(ax, "", "", height_for(len(groups) + 1), width=7), groups)
     return ax
 
 
 def sites(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
-    """A forest plot of a table from `by_site`: each site's effect, and the others' prediction."""
+    """A forest plot of a table from `by_site`: each site's effect, and the others' prediction.
+
+    Parameters
+    ----------
+    table : DataFrame or estimator
+        The result of `by_site()`, or a fitted model to call it on.
+    """
     by_site = table.by_site() if isinstance(table, EffectModel) else table
     by_site = _table(by_site, "predicted", "by_site()")
     draw_sites(ax := _axes(ax, "", "", min(height_for(len(by_site)), 100)), by_site)
@@ -276,7 +344,13 @@ def sites(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
 
 
 def curves(model: SurvivalCOKE, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
-    """The target's survival curves, beside the source's Kaplan–Meier curves and numbers at risk."""
+    """The target's survival curves, beside the source's Kaplan–Meier curves and numbers at risk.
+
+    Parameters
+    ----------
+    model : SurvivalCOKE
+        A fitted model.
+    """
     if not isinstance(model, SurvivalCOKE):
         raise TypeError(f"Only a SurvivalCOKE has curves; found {type(model).__name__}.")
     tables = model.curves(alpha=alpha), model.source_curves_, model.at_risk_
@@ -287,7 +361,10 @@ def curves(model: SurvivalCOKE, ax: Axes | None = None, *, alpha: float = 0.05) 
 def tipping_point(result: EffectModel | TippingPoint, ax: Axes | None = None) -> Axes:
     """The ATE, and whether its interval holds zero, as each arm's missing outcomes are shifted.
 
-    `result` comes from `model.tipping_point()`, or is the model. The plot goes on `ax` if given.
+    Parameters
+    ----------
+    result : TippingPoint or estimator
+        The result of `tipping_point()`, or a fitted model to call it on.
     """
     analysis = result.tipping_point() if isinstance(result, EffectModel) else result
     if not isinstance(analysis, TippingPoint):

@@ -1,59 +1,127 @@
-"""Check the built site in headless Chromium: links, maths, widths, search, and no network."""
+"""Check the built site in headless Chromium, opened from the disk and with no network.
+
+It looks at links, maths, figures and the width of each page, on a laptop and on a phone. Then it
+copies some code, and searches for a call and for some warnings.
+"""
 
 import argparse
+import re
 import shutil
 import sys
+import warnings
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urldefrag, urlparse
 
+import numpy as np
 from playwright.sync_api import Page, Route, ViewportSize, sync_playwright
 
-from tools.docs import SITE
+from coke_nb import COKE
+from coke_nb.data import simulate_trial
+from tools import ROOT
 
-UNRENDERED = """() => {
-    const article = (document.querySelector("article") ?? document.body).cloneNode(true);
-    const failed = [...article.querySelectorAll(".math")].filter(m =>
-        !m.querySelector("mjx-container") || m.querySelector("mjx-merror, [data-mjx-error]"));
-    const found = failed.map(m => m.textContent);
-    article.querySelectorAll(".math, pre, code, .cell_output").forEach(e => e.remove());
-    return found.concat(article.textContent.match(/\\$[^$\\n]+\\$|\\\\[a-z]{3,}/g) || []);
-}"""
-
-CUT_OFF = """() => {
-    document.querySelectorAll("details").forEach(folded => folded.open = true);
-    const edge = document.querySelector("article")?.getBoundingClientRect().right ?? Infinity;
-    const cut = [...document.querySelectorAll("article pre, article table")].filter(block =>
-        block.scrollWidth > block.clientWidth + 1
-        || block.getBoundingClientRect().right > edge + 1);
-    document.querySelectorAll("details.hide").forEach(folded => folded.open = false);
-    return cut.map(block => block.textContent.slice(0, 40));
-}"""
+SITE = ROOT / "_docs"
 LAPTOP = ViewportSize(width=1366, height=768)
+PHONE = ViewportSize(width=390, height=844)
+
+ON_A_LAPTOP = """() => {
+    const main = document.querySelector("main");
+    const all = (selector, test) => [...main.querySelectorAll(selector)].filter(test);
+    const start = element => element.textContent.trim().slice(0, 40);
+    const prose = main.cloneNode(true);
+    prose.querySelectorAll("math, pre, code, .cell-output").forEach(e => e.remove());
+    const markup = /\\$[^$\\n]+\\$|\\\\[a-z]{3,}|:::|\\]\\{\\.|\\|---|As for /g;
+    all("details", () => true).forEach(folded => folded.open = true);
+    const edge = main.getBoundingClientRect().right + 1;
+    const isCut = e => e.scrollWidth > e.clientWidth + 1 || e.getBoundingClientRect().right > edge;
+    const found = [
+        ...(prose.textContent.match(markup) ?? []).map(text => `unrendered: ${text}`),
+        ...all("pre, table, math[display=block]", isCut).map(e => `cut off: ${start(e)}`),
+        ...all("img", e => !e.alt || !e.naturalWidth).map(e => `no picture or no alt: ${e.src}`),
+        ...all("pre.sourceCode", e => !e.closest(".code-copy-outer-scaffold"))
+            .map(e => `no copy button: ${start(e)}`),
+        ...all("pre", e => /^#\\|/m.test(e.textContent)).map(e => `a directive: ${start(e)}`),
+    ];
+    if (!document.querySelector("#quarto-sidebar a.active")) found.push("not in the sidebar");
+    all("details", () => true).forEach(folded => folded.open = false);
+    return found;
+}"""
+LINKS = "() => [...document.querySelectorAll('a[href]')].map(link => link.href)"
 
 
-def page_problems(page: Page, path: Path) -> Iterator[str]:
+@cache
+def anchors(path: Path) -> set[str]:
+    return set(re.findall(r' id="([^"]*)"', path.read_text(encoding="utf-8")))
+
+
+@cache
+def is_broken(link: str) -> bool:
+    address, anchor = urldefrag(link)
+    if not address.startswith("file:"):
+        return False
+    target = Path(unquote(urlparse(address).path))
+    if not (target.is_file() and target.suffix == ".html"):
+        return True
+    return bool(anchor) and unquote(anchor) not in anchors(target)
+
+
+def page_problems(page: Page, path: Path, screenshots: Path | None) -> Iterator[str]:
+    def picture(device: str) -> None:
+        if screenshots:
+            name = "-".join(path.relative_to(SITE).with_suffix("").parts)
+            page.screenshot(path=screenshots / f"{name}-{device}.png", full_page=True)
+
+    page.set_viewport_size(LAPTOP)
     page.goto(path.as_uri())
-    if page.locator(".math").count():
-        page.wait_for_function("window.MathJax?.startup?.promise")
-        page.evaluate("MathJax.startup.promise")
-    yield from (f"unrendered maths: {text}" for text in page.evaluate(UNRENDERED))
-    yield from (f"code or a table is cut off: {text!r}" for text in page.evaluate(CUT_OFF))
-    for link in set(
-        page.eval_on_selector_all("a[href], img", "all => all.map(e => e.href || e.src)")
-    ):
-        address, anchor = urldefrag(link)
-        if address.startswith("file:"):
-            target = Path(unquote(urlparse(address).path))
-            if not target.exists() or (
-                anchor and f'id="{unquote(anchor)}"' not in target.read_text()
-            ):
-                yield f"broken link: {link}"
+    yield from page.evaluate(ON_A_LAPTOP)
+    yield from (f"broken link: {link}" for link in set(page.evaluate(LINKS)) if is_broken(link))
+    picture("laptop")
+    page.set_viewport_size(PHONE)
+    if (width := page.evaluate("document.documentElement.scrollWidth")) > PHONE["width"]:
+        yield f"{width} pixels wide on a phone"
+    picture("phone")
+
+
+def some_warnings() -> list[str]:
+    """What a fit says of a small and untidy trial, as a terminal shows it."""
+    trial, clinic = simulate_trial()
+    trial = trial[:50].assign(bmi=lambda table: table["bmi"].mask(np.arange(50) < 3))
+    X = trial[clinic.columns]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        COKE().fit(trial["pressure"], trial["treated"], X=X, X_target=X.assign(age=X["age"] + 40))
+    return [f"<coke_nb>:1: {w.category.__name__}: {w.message}" for w in caught]
+
+
+def first_result(page: Page, query: str) -> str:
+    page.goto((SITE / "tutorials" / "quick_start.html").as_uri())
+    page.fill(".aa-Input", query)
+    return str(page.locator(".aa-Item a").first.evaluate("link => link.href", timeout=10_000))
+
+
+def use_problems(page: Page) -> Iterator[str]:
+    page.set_viewport_size(LAPTOP)
+    if "#COKE.effect_interval" not in (link := first_result(page, "effect_interval")):
+        yield f"a search for a call leads to {link}"
+    if len(messages := some_warnings()) < 3:
+        yield "too few warnings were drawn to try the search"
+    for message in messages:
+        page.goto(first_result(page, message))
+        phrases = page.locator("tr:target td:first-child em").all_inner_texts()
+        pieces = [max(phrase.split("…"), key=len).strip() for phrase in phrases]
+        if not any(piece in message for piece in pieces):
+            yield f"a search leads to {page.url}, and not to the advice on: {message}"
+    page.goto((SITE / "index.html").as_uri())
+    page.locator(".code-copy-button").first.click()
+    page.click(".aa-Input")
+    page.keyboard.press("ControlOrMeta+V")
+    if not page.input_value(".aa-Input").startswith("make demo"):
+        yield "the copy button does not copy"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--screenshots", type=Path, help="a folder for a picture of each page")
+    parser.add_argument("--screenshots", type=Path, help="a folder for pictures of each page")
     screenshots = parser.parse_args().screenshots
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
@@ -64,27 +132,20 @@ def main() -> None:
         problems.append(f"needs the network: {route.request.url}")
         route.abort()
 
-    paths = [p for p in sorted(SITE.rglob("*.html")) if "_static" not in p.parts]
+    paths = [p for p in sorted(SITE.rglob("*.html")) if "site_libs" not in p.parts]
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page(
-            viewport=LAPTOP
-        )
-        page.route(lambda url: url.startswith("http"), refuse)
+        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page()
+        page.route(re.compile("^http"), refuse)
+        page.on("pageerror", lambda error: problems.append(f"{page.url}: {error}"))
+        page.on("requestfailed", lambda request: problems.append(f"did not load: {request.url}"))
         for path in paths:
-            name = path.relative_to(SITE).with_suffix("").as_posix()
-            problems += [f"{name}: {problem}" for problem in page_problems(page, path)]
-            if screenshots:
-                page.screenshot(
-                    path=screenshots / f"{name.replace('/', '-')}.png",
-                    full_page=True,
-                    animations="disabled",
-                )
-        page.goto((SITE / "search.html").as_uri() + "?q=effect_interval")
-        page.wait_for_selector('#search-results a[href*="COKE.effect_interval"]', timeout=10_000)
+            name = path.relative_to(SITE).as_posix()
+            problems += [f"{name}: {problem}" for problem in page_problems(page, path, screenshots)]
+        problems += use_problems(page)
     if problems:
-        sys.exit("\n".join(problems))
-    print(f"{len(paths)} pages: links, maths, code, tables and search work, with no network.")
+        sys.exit("\n".join(dict.fromkeys(problems)))
+    print(f"{len(paths)} pages: links, maths, figures, widths and search work, with no network.")
 
 
 if __name__ == "__main__":

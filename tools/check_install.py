@@ -7,7 +7,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-from tools.pages import ROOT
+from tools import ROOT
 
 
 def main() -> None:

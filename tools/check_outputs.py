@@ -8,8 +8,9 @@ from typing import Any
 
 import nbformat
 
-from tools.pages import DIRECTIVE, ROOT
+from tools import ROOT
 
+DIRECTIVE = re.compile(r"^#\| *(.*)", re.MULTILINE)
 WARNING = re.compile(r"\w+Warning: |Traceback \(most recent call last\)")
 MACHINE_PATH = re.compile(
     r"(?<![\w./<-])/(home|Users|root|tmp|var|opt|usr|work|mnt)/|site-packages|\b[A-Z]:\\\w"

@@ -350,7 +350,13 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         return average_interval(self._fitted, target, sign, alpha)
 
     def const_marginal_ate_inference(self, X: Any) -> AverageInference:
-        """The ATE of the rows `X` with its interval, in the form that EconML's tools ask for."""
+        """The ATE of the rows `X` with its interval, in the form that EconML's tools ask for.
+
+        Parameters
+        ----------
+        X : table
+            The population to average over.
+        """
         self._fitted.learned()
         return average_inference(self._fitted, X)
 

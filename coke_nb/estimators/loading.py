@@ -24,7 +24,18 @@ _ESTIMATORS: dict[str, type[EffectModel]] = {
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a model that `save` wrote, in this release or an earlier one. No code in it is run."""
+    """Open a model that `save` wrote, in this release or an earlier one. No code in it is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    COKE, SurvivalCOKE or a comparison method
+        The fitted model, of the class that was saved.
+    """
     name, settings, fitted = read_model(path)
     with as_damage(path):
         model = _ESTIMATORS[name](**settings)

@@ -51,6 +51,7 @@ def compare(
         Names and estimators, from this package or with EconML's `fit` and `effect`. Copies are
         fitted; yours are left as they are.
     study : Study
+        A simulation or a real study from `coke_nb.data`.
     yardstick : array of shape (n_target,), optional
         What to correlate the effects with; by default the study's true effect, if it has one.
 

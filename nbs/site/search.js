@@ -1,0 +1,79 @@
+// This replaces the two functions of Quarto's search that load its index and rank it. Quarto's own
+// do not work from the disk, and look for the query as a whole, so they miss a pasted warning.
+(() => {
+  const root = new URL("..", document.currentScript.src);
+  const SHOWN = 25; // results
+  const EXCERPT = 160; // characters
+  const HEADING = 4; // A word in a heading counts as this many in the text.
+  const SOURCE = 0.4; // A source notebook ranks below a page of the manual by this factor.
+
+  // A name such as effect_interval is found whole, and by each of its parts.
+  const words = (text) => text.toLowerCase().match(/[\p{L}\p{N}_]+/gu) ?? [];
+  const stem = (word) => word.replace(/(?<=...)(ing|ed|es|e|s)$/, "");
+  const terms = (text) => words(text).flatMap((w) => (w.includes("_") ? [w, ...w.split("_")] : [w]));
+  const escape = (text) => text.replace(/[&<>]/g, (c) => `&#${c.charCodeAt(0)};`);
+
+  function indexOf(entries) {
+    const postings = new Map();
+    entries.forEach((entry, k) => {
+      for (const [text, weight] of [[entry.section || entry.title, HEADING], [entry.text, 1]]) {
+        for (const term of terms(text).map(stem)) {
+          if (!postings.has(term)) postings.set(term, new Map());
+          postings.get(term).set(k, (postings.get(term).get(k) ?? 0) + weight);
+        }
+      }
+    });
+    return { entries, postings };
+  }
+
+  let loading;
+  window.readSearchData = () =>
+    (loading ??= new Promise((resolve, reject) => {
+      const script = document.createElement("script");
+      script.src = new URL("search-index.js", root);
+      script.onload = () => resolve(indexOf(window.searchEntries));
+      script.onerror = reject;
+      document.head.append(script);
+    }));
+
+  // The length of the longest of a warning's phrases that the query has. "…" stands for anything.
+  function quoted(entry, query) {
+    const said = ` ${words(query).join(" ")} `;
+    const lengths = (entry.phrases ?? []).map((phrase) => {
+      const pieces = phrase.split("…").map((piece) => words(piece).join(" ")).filter(Boolean);
+      const isQuoted = pieces.every((piece) => said.includes(` ${piece} `));
+      return isQuoted && words(phrase).length > 1 ? pieces.join(" ").length : 0;
+    });
+    return Math.max(0, ...lengths);
+  }
+
+  function excerpt(text, asked) {
+    const lower = text.toLowerCase();
+    const longest = [...asked].sort((a, b) => b.length - a.length).find((w) => lower.includes(w));
+    const start = Math.max(0, lower.indexOf(longest) - EXCERPT / 4);
+    return (start > 0 ? "…" : "") + escape(text.slice(start, start + EXCERPT));
+  }
+
+  window.fuseSearch = async (query, { entries, postings }) => {
+    const asked = [...new Set(words(query).map(stem))];
+    const scores = entries.map(() => 0);
+    for (const word of asked) {
+      // A word that no page has may be half typed.
+      const begun = () => [...postings].filter(([term]) => term.startsWith(word));
+      const counts = postings.get(word) ?? new Map(begun().flatMap(([, found]) => [...found]));
+      const rarity = Math.log(1 + entries.length / counts.size);
+      for (const [k, count] of counts) scores[k] += (rarity * count) / (count + 1);
+    }
+    const isNamed = (entry) => entry.href.startsWith("reference/") && entry.section === query.trim();
+    return entries
+      .map((entry, k) => ({
+        entry,
+        exact: quoted(entry, query) + Number(isNamed(entry)),
+        score: scores[k] * (entry.href.startsWith("api/") ? SOURCE : 1),
+      }))
+      .filter(({ score }) => score > 0)
+      .sort((a, b) => b.exact - a.exact || b.score - a.score)
+      .slice(0, SHOWN)
+      .map(({ entry }) => ({ ...entry, text: excerpt(entry.text, asked) }));
+  };
+})();
