@@ -13,6 +13,7 @@ from coke_nb.results.layout import Summary
 from coke_nb.results.overlap import Overlap
 from coke_nb.results.sensitivity import Sensitivity
 from coke_nb.results.tipping import TippingPoint
+from coke_nb.results.arms import JointTest
 from coke_nb.results.alerts import DataWarning, OverlapWarning
 from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.tables.baseline import TargetSummary
@@ -31,6 +32,7 @@ __all__ = [
     "Fold",
     "HeterogeneityTest",
     "IndirectComparison",
+    "JointTest",
     "Overlap",
     "Sensitivity",
     "Summary",

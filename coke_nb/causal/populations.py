@@ -118,6 +118,11 @@ class SourceRows(Rows):
     def in_arm(self, arm: int) -> "SourceRows":
         return self[self.arm == arm]
 
+    def of_pair(self, control: int, treated: int) -> "SourceRows":
+        """The rows of two among several arms, which become the arms 0 and 1."""
+        rows = self[np.isin(self.arm, (control, treated))]
+        return replace(rows, arm=(rows.arm == treated).astype(np.int64))
+
     def followed_by(self, others: "SourceRows | None") -> "SourceRows":
         return self if others is None else SourceRows.join([self, others])
 
@@ -187,6 +192,9 @@ class Clusters:
         """How many clusters have controls, and how many have treated rows."""
         return np.asarray(np.count_nonzero(self.sizes, axis=0))
 
+    def of_pair(self, control: int, treated: int) -> "Clusters":
+        return Clusters(self.sizes[:, [control, treated]], self.fold)
+
     def design_effect(self, correlation: float) -> float:
         """For the given correlation within a cluster and an arm."""
         return design_effect(self.sizes, correlation)
@@ -196,7 +204,8 @@ class Clusters:
 class Source:
     """All the source's rows, with `counts[fold, arm]` of them in each fold and arm.
 
-    The first `d` columns are X, and the rest are W.
+    The first `d` columns are X, and the rest are W. The rows `without_outcome` have none in
+    either arm, because it is missing or because they were in another arm.
     """
 
     rows: Partitions[SourceRows]
@@ -209,7 +218,8 @@ class Source:
     sites: int = 0
     larger_sample: SourceRows | None = None  # if more rows are stored than are searched
     marginals: tuple[Marginals, ...] = ()  # of each arm's rows as given, unless all are stored
-    without_outcome: SourceRows | None = None  # further people whose y is missing, or a sample
+    without_outcome: SourceRows | None = None  # further people, or a sample of them
+    all_arms: "Source | None" = None  # a study with more arms, of which this is a part
 
     @property
     def stored(self) -> SourceRows:
@@ -240,11 +250,43 @@ class Source:
         held = replace(self, sample=sample, larger_sample=larger, without_outcome=without)
         return replace(held, rows=self.rows.map(function), extremes=extremes)
 
+    @property
+    def whole(self) -> "Source":
+        """The study that sets the scales, so that fits to its parts share them."""
+        return self if self.all_arms is None else self.all_arms
+
     def values_seen(self) -> Floats:
         """The sample's covariates, with the extreme values that the sample missed."""
-        Z = self.sample.Z
-        missed = (self.extremes.Z[:, None] != Z).all(axis=1)
-        return Z if len(Z) == self.n else np.vstack([Z, np.where(missed, self.extremes.Z, Z[:2])])
+        whole = self.whole
+        Z = whole.sample.Z
+        missed = (whole.extremes.Z[:, None] != Z).all(axis=1)
+        return Z if len(Z) == whole.n else np.vstack([Z, np.where(missed, whole.extremes.Z, Z[:2])])
+
+    def against_control(self, arm: int) -> "Source":
+        """The control and one other of several arms. The rest still show how W goes with X."""
+        pair = [CONTROL_ARM, arm]
+        factor = self.counts[:, pair].sum() / self.sample.of_pair(*pair).weight.sum()
+
+        def two(rows: SourceRows) -> SourceRows:
+            rows = rows.of_pair(*pair)
+            return replace(rows, weight=rows.weight * factor)
+
+        others = self.stored[~np.isin(self.stored.arm, pair)].followed_by(self.without_outcome)
+        others = replace(others, arm=np.zeros_like(others.arm), weight=others.weight * factor)
+        sample = two(self.sample)
+        stored = two(self.stored)
+        return replace(
+            self,
+            rows=self.rows.map(two),
+            sample=sample,
+            counts=self.counts[:, pair],
+            expansion=self.expansion[pair],
+            clusters=self.clusters and self.clusters.of_pair(*pair),
+            larger_sample=stored if len(stored) > len(sample) else None,
+            marginals=(),
+            without_outcome=others if self.has_w else None,
+            all_arms=self,
+        )
 
 
 @dataclass(frozen=True)

@@ -80,15 +80,15 @@ def splits(folds: int, cross_fit: bool) -> list[Split]:
     return passes if cross_fit else passes[:1]
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #9cf9f14a
-def arm_counts(rows: SourceRows) -> Ints:
-    """The numbers of controls and of treated rows."""
-    return np.bincount(rows.arm, minlength=len(ARMS))
+def arm_counts(rows: SourceRows, arms: int = len(ARMS)) -> Ints:
+    """The number of rows in each arm."""
+    return np.bincount(rows.arm, minlength=arms)
 
 
 def _arm_ranks(arm: Ints, before: Ints, totals: Ints, seed: int) -> Ints:
     """Each row's place in a shuffle of its arm, given the rows in earlier partitions."""
     rank = np.empty(len(arm), dtype=np.int64)
-    for a in ARMS:
+    for a in range(len(totals)):
         inside = arm == a
         rank[inside] = shuffled(before[a] + np.arange(inside.sum()), int(totals[a]), seed)
     return rank
@@ -115,19 +115,20 @@ FEWEST_ARM_CLUSTERS = 4
 
 
 def _deal_clusters(sizes: Ints, folds: int, order: str, seed: int) -> Clusters:
-    has_controls, has_treated = (sizes > 0).T
-    kinds = [~has_treated, ~has_controls, has_controls & has_treated]
+    is_mixed = np.count_nonzero(sizes, axis=1) > 1
+    kinds = [*((sizes > 0).T & ~is_mixed), is_mixed]
     fold = np.empty(len(sizes), dtype=np.int64)
     for kind, members in enumerate(kinds):
         count = int(members.sum())
         rank = np.arange(count) if order == "given" else shuffled(np.arange(count), count, seed)
         dealt = rank * folds // max(count, 1)
         fold[members] = dealt
-        if kind == 2:  # clusters with both arms fill the folds from the other end
+        if kind == len(kinds) - 1:  # clusters with several arms fill the folds from the other end
             fold[members] = folds - 1 - dealt
     clusters = Clusters(sizes, fold)
     if clusters.in_arms.min() < FEWEST_ARM_CLUSTERS:
-        control, treated = clusters.in_arms
+        control, *others = clusters.in_arms.tolist()
+        treated = ", ".join(map(str, others))
         raise ValueError(
             f"Each arm needs at least {FEWEST_ARM_CLUSTERS} clusters, so that they can be split; "
             f"found {treated} with treated rows and {control} with controls. Check clusters. If "
@@ -173,14 +174,21 @@ MOST_STORED_VALUES = 6_000_000
 
 
 def _shared_out(totals: Ints, size: int) -> Ints:
-    """Half of `size` for each arm, or all of a smaller arm."""
-    return np.asarray(np.minimum(totals, np.maximum(size // 2, size - totals[::-1])))
+    """Half of `size` for each arm, or all of a smaller arm. No two arms have more together."""
+    second, largest = np.sort(totals)[-2:]
+    rivals = np.where(totals == largest, second, largest)
+    return np.asarray(np.minimum(totals, np.maximum(size // 2, size - rivals)))
+
+
+def _largest_pair(totals: Ints) -> int:
+    """The most rows that two arms have, and so that one fit has."""
+    return int(np.sort(totals)[-2:].sum())
 
 
 def _quota(totals: Ints, width: int, learns: bool) -> Ints:
     """How many rows of each arm the sample takes."""
     rows_per_extra = ROWS_PER_EXTRA_LEARNING_ROW if learns else ROWS_PER_EXTRA_ROW
-    size = SAMPLE_ROWS + (int(totals.sum()) - SAMPLE_ROWS) // rows_per_extra
+    size = SAMPLE_ROWS + (_largest_pair(totals) - SAMPLE_ROWS) // rows_per_extra
     size = max(SAMPLE_ROWS, min(size, MOST_SAMPLE_ROWS, MOST_SAMPLE_VALUES // width))
     return _shared_out(totals, size)
 
@@ -240,9 +248,10 @@ class FoldAssignment:
         if totals.min() < FEWEST_ARM_ROWS:
             raise ValueError(
                 f"Each arm needs at least {FEWEST_ARM_ROWS} rows, so that it can be split in two; "
-                f"found {totals[1]} treated and {totals[0]} control. Check T, or collect more rows."
+                f"found {', '.join(map(str, totals[1:]))} treated and {totals[0]} control. Check "
+                "T, or collect more rows."
             )
-        folds = 4 if order == "by arm" and totals.sum() <= MOST_ROWS_FOR_FOUR_FOLDS else 2
+        folds = 4 if order == "by arm" and _largest_pair(totals) <= MOST_ROWS_FOR_FOUR_FOLDS else 2
         quota = _quota(totals, width, learns)
         most = _shared_out(totals, min(MOST_SAMPLE_ROWS, MOST_STORED_VALUES // width))
         stored = np.maximum(quota, most) if learns else quota
@@ -255,9 +264,9 @@ class FoldAssignment:
         return rows.map(deal, before)
 
     def count(self, dealt: SourceRows) -> PartitionCounts:
-        in_arm = np.eye(len(ARMS), dtype=np.int64)[dealt.arm]
+        in_arm = np.eye(len(self.quota), dtype=np.int64)[dealt.arm]
         is_sampled = self.stored.sum() < self.by_partition.sum()
-        arms = [dealt.in_arm(arm) for arm in ARMS] if is_sampled else []
+        arms = [dealt.in_arm(arm) for arm in range(len(self.quota))] if is_sampled else []
         return PartitionCounts(
             dealt[dealt.draw_rank < self.stored[dealt.arm]],
             _by_fold(dealt.fold, in_arm, self.folds),
@@ -317,10 +326,11 @@ def split_source(
     seed: int,
     learns: bool = False,
     without_outcome: SourceRows | None = None,
+    arms: int = len(ARMS),
 ) -> Source:
     """Count the rows, deal them and count each partition. `width` counts the columns of X and W."""
     assignment = FoldAssignment.of(
-        np.array(rows.map(arm_counts).collect()), width, order, seed, learns
+        np.array(rows.map(partial(arm_counts, arms=arms)).collect()), width, order, seed, learns
     )
     dealt = assignment.deal(rows)
     return assignment.source(dealt, dealt.map(assignment.count).collect(), d, without_outcome)

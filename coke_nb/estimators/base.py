@@ -25,10 +25,24 @@ from ..causal.populations import Source, Target
 from ..causal.selection import Fold
 from ..causal.splitting import sample_target
 from ..compute.arrays import Floats
-from ..inference.estimate import Estimate
+from ..inference.estimate import Estimate, LearnedEstimate
 from ..kernels.base import Kernel
+from ..learning.arms import combine_arms
+from ..reports.arms import summarise_arms
 from ..reports.summary import summarise
 from ..results.alerts import DataWarning, warn, warn_for
+from ..results.arms import (
+    JointTest,
+    arm_table,
+    effects_between,
+    effects_by_arm,
+    inference_by_arm,
+    joint_test_of,
+    named_pair,
+    outcomes_by_arm,
+    pair_averages,
+    pair_table,
+)
 from ..results.ate import (
     AverageInference,
     average_effect,
@@ -46,6 +60,7 @@ from ..results.indirect import UNSTATED, IndirectComparison, anchored
 from ..results.labels import Cuts
 from ..results.layout import Summary
 from ..results.overlap import Overlap, measure_overlap
+from ..results.pairs import against_control, pair_of
 from ..results.predicting import (
     CONTROL,
     TREATED,
@@ -64,7 +79,7 @@ from ..results.tipping import TippingPoint, tipping_point_of
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
-from ..tables.arguments import SourceInput, StudyDesign, TargetInput
+from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms
 from ..tables.intake import Schema
 from ..tables.preparing import prepare
 
@@ -105,6 +120,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     categories: Sequence[Any] | None
     shuffle: bool
     random_state: Any
+    _d_y = ()  # EconML's tools read here that there is one outcome.
 
     @abstractmethod
     def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate: ...
@@ -114,6 +130,11 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             raise TypeError(
                 f"kernel must be None or come from coke_nb.kernels; found {self.kernel!r}. "
                 "Wrap your own function in coke_nb.kernels.Custom."
+            )
+        if len(chosen_arms(self.categories) or ()) > 2 and not self._learns_kernels():
+            raise ValueError(
+                f"{self!r} cannot honour more than two categories. Use COKE(), with its learned "
+                "kernel, or pass two of them as (control, treated)."
             )
 
     def _check_design(self, given: Mapping[str, Any]) -> None:
@@ -151,10 +172,27 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         is_pooled = prepared.tuning is not prepared.population.rows
         tuning = sample_target(prepared.tuning, plan.seed) if is_pooled else target
         source = prepared.source.map(schema.encoder.expanded)
-        estimate = self._estimate(source, tuning.map(schema.x.expanded), schema, plan)
+        fit = self._estimate if len(schema.arms) == 2 else self._estimate_arms
+        estimate = fit(source, tuning.map(schema.x.expanded), schema, plan)
         self._state = record_fit(prepared, target, estimate, plan.seed, bool(fixed_target))
         self._keep_settings()
         return self
+
+    def _estimate_arms(
+        self, source: Source, target: Target, schema: Schema, plan: Plan
+    ) -> Estimate:
+        """Fit each of several arms against the control, and combine the fits."""
+        control, *others = schema.arm_names
+        members = []
+        for arm, name in enumerate(others, 1):
+            try:
+                member = self._estimate(source.against_control(arm), target, schema, plan)
+            except ValueError as error:
+                pair = f"For T = {name} (treated) against T = {control} (control)"
+                raise ValueError(f"{pair}: {error}") from error
+            assert isinstance(member, LearnedEstimate)
+            members.append(member)
+        return combine_arms(source, target, members, plan)
 
     def _keep_settings(self) -> None:
         settings = self.get_params(deep=False)
@@ -177,11 +215,36 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         return hasattr(self, "_state")
 
     @property
-    def _fitted(self) -> Fitted:
+    def _whole(self) -> Fitted:
+        """The fit, with any number of arms."""
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
         warn_for(self)  # Every call on a fitted model starts here.
         return self._state
+
+    @property
+    def _fitted(self) -> Fitted:
+        """The fit, for a call that compares two arms."""
+        if self._whole.has_several_arms:
+            labels = self._labels
+            raise _NotHeld(
+                f"This compares two arms; found a model with {len(labels)}: {labels}. Ask it of a "
+                f"pair, as in model.pair({labels[0]!r}, {labels[1]!r}), or see arms() and pairs()."
+            )
+        return self._whole
+
+    @property
+    def _labels(self) -> list[Any]:
+        """The arms, as the caller named them."""
+        categories = self._as_fitted().categories
+        return [0, 1] if categories is None else list(np.asarray(categories, dtype=object).ravel())
+
+    def _direction(self, T0: Any, T1: Any) -> tuple[Fitted, float]:
+        """The two arms that an average compares, and the sign of its effect."""
+        if not self._whole.has_several_arms:
+            return self._whole, single_contrast(self._whole.schema, T0, T1)
+        start, end = named_pair(self._whole, T0, T1, ("T0", "T1"))
+        return pair_of(self._whole, min(start, end), max(start, end)), float(np.sign(end - start))
 
     # Answers for each row
 
@@ -194,7 +257,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             Rows with the covariates given to `fit`.
         T0, T1 : label or column of labels, optional
             The effect is that of moving from `T0` to `T1`; by default, from control to treated.
-            They take the treatment's labels, or 0 and 1 if those are not its labels.
+            They take the treatment's labels, or 0 and 1 if those are not its labels. With more
+            than two arms, `T1` must be given.
 
         Returns
         -------
@@ -205,6 +269,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> effects = model.effect(registry)
         """
+        if self._whole.has_several_arms:
+            return effects_between(self._whole, X, T0, T1, None)[0]
         request = Request(("effect",), contrast(self._fitted.schema, T0, T1))
         return predict_columns(self._fitted, X, request)[0]
 
@@ -228,17 +294,29 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> lower, upper = model.effect_interval(registry)
         """
+        if self._whole.has_several_arms:
+            lower, upper = effects_between(self._whole, X, T0, T1, alpha)
+            return lower, upper
         z = row_critical_value(self._fitted, alpha)
         request = Request(("lower", "upper"), contrast(self._fitted.schema, T0, T1), z)
         lower, upper = predict_columns(self._fitted, X, request)
         return lower, upper
 
     def const_marginal_effect(self, X: Any) -> Any:
-        """The same as `effect(X)`, under the name that EconML's tools call."""
+        """The same as `effect(X)`, under the name that EconML's tools call.
+
+        With more than two arms it has a column for each arm but the control, in the order of
+        `categories`.
+        """
+        if self._whole.has_several_arms:
+            return effects_by_arm(self._whole, X, self._labels, None)[0]
         return self.effect(X)
 
     def const_marginal_effect_interval(self, X: Any, *, alpha: float = 0.05) -> tuple[Any, Any]:
-        """The same as `effect_interval(X)`, under the name that EconML's tools call."""
+        """The limits of `const_marginal_effect(X)`, with `alpha` as in `effect_interval`."""
+        if self._whole.has_several_arms:
+            lower, upper = effects_by_arm(self._whole, X, self._labels, alpha)
+            return lower, upper
         return self.effect_interval(X, alpha=alpha)
 
     def with_effects(self, X: Any, *, alpha: float | None = None) -> Any:
@@ -275,12 +353,15 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         Returns
         -------
         DataFrame
-            The columns `control` and `treated`, whose difference is `effect(X)`.
+            The columns `control` and `treated`, whose difference is `effect(X)`. With more than
+            two arms, each has a column under its label.
 
         Examples
         --------
         >>> risks = model.outcomes(registry)
         """
+        if self._whole.has_several_arms:
+            return outcomes_by_arm(self._whole, X, self._labels)
         require_arms(self._fitted, "outcomes")
         return predict(self._fitted, X, Request(("control", "treated"), np.ones(1)))
 
@@ -308,8 +389,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.ate(registry[registry.age > 65])
         """
-        sign = single_contrast(self._fitted.schema, T0, T1)
-        return average_effect(self._fitted, self._target(X, target_weight), sign)
+        fitted, sign = self._direction(T0, T1)
+        return average_effect(fitted, self._target(X, target_weight), sign)
 
     def ate_interval(
         self,
@@ -344,10 +425,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> lower, upper = model.ate_interval()
         """
-        self._fitted.learned()
-        sign = single_contrast(self._fitted.schema, T0, T1)
+        self._whole.learned()
+        fitted, sign = self._direction(T0, T1)
         target = self._target(X, target_weight, target_clusters)
-        return average_interval(self._fitted, target, sign, alpha)
+        return average_interval(fitted, target, sign, alpha)
 
     def const_marginal_ate_inference(self, X: Any) -> AverageInference:
         """The ATE of the rows `X` with its interval, in the form that EconML's tools ask for.
@@ -357,8 +438,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         X : table
             The population to average over.
         """
-        self._fitted.learned()
-        return average_inference(self._fitted, X)
+        self._whole.learned()
+        by_arm = [average_inference(pair, X) for pair in against_control(self._whole)]
+        return inference_by_arm(by_arm) if self._whole.has_several_arms else by_arm[0]
 
     def contrasts(
         self,
@@ -462,6 +544,120 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         """
         target = self._target(X, target_weight, target_clusters)
         return projection_table(self._fitted, covariates, target, alpha)
+
+    # All arms at once
+
+    def arms(
+        self,
+        X: Any = None,
+        *,
+        alpha: float = 0.05,
+        target_weight: Any = None,
+        target_clusters: Any = None,
+    ) -> pd.DataFrame:
+        """Each arm's mean outcome in the target.
+
+        Parameters
+        ----------
+        X, alpha, target_weight, target_clusters
+            As for `contrasts`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by arm, with the columns `estimate`, `std_error`, `lower` and `upper`. These
+            intervals are for one arm at a time. To compare arms, see `pairs`.
+
+        Examples
+        --------
+        >>> COKE(categories=["placebo", "low", "high"]).fit(trial.y, trial.arm, X=covariates).arms()
+        """
+        target = self._target(X, target_weight, target_clusters)
+        by_pair = pair_averages(self._whole, target, "arms", only_control=True)
+        return arm_table(by_pair, self._labels, alpha)
+
+    def pairs(
+        self,
+        X: Any = None,
+        *,
+        alpha: float = 0.05,
+        target_weight: Any = None,
+        target_clusters: Any = None,
+    ) -> pd.DataFrame:
+        """The target's ATE for every pair of arms, with intervals that hold together.
+
+        Parameters
+        ----------
+        X, target_weight, target_clusters
+            As for `contrasts`.
+        alpha : float
+            The chance that any of the intervals misses.
+
+        Returns
+        -------
+        DataFrame
+            The labels `control` and `treated`; the `estimate` of treated less control; its limits
+            `lower` and `upper`; and a `pvalue` that allows for all the pairs. For one pair that
+            was chosen in advance, `ate_interval(T0=, T1=)` is narrower.
+
+        Examples
+        --------
+        >>> model.pairs().query("pvalue < 0.05")
+        """
+        target = self._target(X, target_weight, target_clusters)
+        return pair_table(pair_averages(self._whole, target, "pairs"), self._labels, alpha)
+
+    def joint_test(
+        self, X: Any = None, *, target_weight: Any = None, target_clusters: Any = None
+    ) -> JointTest:
+        """Test whether all arms have the same mean in the target. It agrees with `pairs`.
+
+        Parameters
+        ----------
+        X, target_weight, target_clusters
+            As for `contrasts`.
+
+        Returns
+        -------
+        JointTest
+            With a `statistic` and a `pvalue`.
+
+        Examples
+        --------
+        >>> model.joint_test().pvalue
+        """
+        target = self._target(X, target_weight, target_clusters)
+        return joint_test_of(pair_averages(self._whole, target, "joint_test"))
+
+    def pair(self, control: Any, treated: Any) -> Self:
+        """A model of two of the arms, which answers every call that compares two. It fits nothing.
+
+        It has this model's target, and gives each arm the same mean. Its intervals make no
+        allowance for the other pairs.
+
+        Parameters
+        ----------
+        control, treated : label
+            Any two of `categories`, in either order.
+
+        Returns
+        -------
+        COKE or SurvivalCOKE
+
+        Examples
+        --------
+        >>> model.pair("low", "high").subgroups(["sex", "age"])
+        """
+        arms = named_pair(self._whole, control, treated, ("control", "treated"))
+        if arms != (0, 1) and not self._whole.has_several_arms:
+            raise ValueError(
+                f"A fit to two arms has only the pair {tuple(self._labels)}; found them the other "
+                "way round. Pass T0 and T1 to effect and ate, or fit again with other categories."
+            )
+        model: Self = self._as_fitted().set_params(categories=tuple(self._labels[k] for k in arms))
+        model._state = pair_of(self._whole, *arms)
+        model._keep_settings()
+        return model
 
     # Tables for a paper
 
@@ -699,6 +895,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> print(model.summary())
         """
+        if self._whole.has_several_arms:
+            return summarise_arms(self._whole, type(self).__name__, alpha)
         return summarise(self._fitted, type(self).__name__, self._as_fitted().kernel, alpha)
 
     # Files
@@ -732,13 +930,17 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.report("report.html", subgroups=["sex", "age"], contrast="ratio")
         """
+        from coke_nb.reports.arms_page import arms_page
         from coke_nb.reports.page import Contents, report_page
 
         version = sys.modules["coke_nb"].__version__
         names = [subgroups] if isinstance(subgroups, str) else subgroups
         contents = Contents(names, contrast, cuts, alpha)
         method = self._as_fitted().set_params(progress=True)  # Its default, so it is not printed.
-        page = report_page(self._fitted, repr(method), method.kernel, version, title, contents)
+        if self._whole.has_several_arms:
+            page = arms_page(self._whole, repr(method), version, title, contents)
+        else:
+            page = report_page(self._fitted, repr(method), method.kernel, version, title, contents)
         with replacing(path) as file:
             file.write(page.encode(errors="replace"))
 
@@ -755,19 +957,19 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> model.save("trial.coke")
         """
         settings = self._as_fitted().get_params(deep=False)
-        write_model(path, type(self).__name__, settings, self._fitted)
+        write_model(path, type(self).__name__, settings, self._whole)
 
     # What the fit has read and chosen
 
     @property
     def n_features_in_(self) -> int:
         """The number of columns of X."""
-        return self._fitted.schema.n_x
+        return self._whole.schema.n_x
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
         """The names of X's columns. As in scikit-learn, it is absent if they had none."""
-        encoder = self._fitted.schema.x
+        encoder = self._whole.schema.x
         if not encoder.named:
             raise AttributeError("X had no column names, so there is no feature_names_in_.")
         return np.array(encoder.names, dtype=object)
@@ -780,12 +982,12 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     @property
     def solver_(self) -> str:
         """The solver that ran."""
-        return self._fitted.estimate.solver
+        return self._whole.estimate.solver
 
     @property
     def X_source_(self) -> pd.DataFrame:
         """The source's covariates as they were read; a fair sample if there were many."""
-        return source_table(self._fitted)
+        return source_table(self._whole)
 
     @property
     def source_weight_(self) -> Floats:
@@ -802,12 +1004,12 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     @property
     def X_target_(self) -> pd.DataFrame:
         """The target's covariates as they were read; a sample if they were on Dask."""
-        return self._fitted.schema.x.decode(self._fitted.target.Z)
+        return self._whole.schema.x.decode(self._whole.target.Z)
 
     @property
     def target_weight_(self) -> Floats:
         """The weight of each row of `X_target_`: its survey weight, or what matches a table."""
-        return self._fitted.target.weight.copy()
+        return self._whole.target.weight.copy()
 
 # %% ../../nbs/api/estimators/01_base.ipynb #9097fd83
 class CateEstimator(EffectModel):
@@ -835,7 +1037,7 @@ class CateEstimator(EffectModel):
         ----------
         Y, T : column of length n
             The source's outcome and treatment. If `T` has labels other than 0 and 1, or more than
-            two arms, the constructor's `categories` says which two to compare.
+            two arms, the constructor's `categories` says which to compare.
         X : table of shape (n, d)
             The source's covariates, which the target has too.
         W : table with n rows, optional

@@ -92,9 +92,10 @@ class COKE(CateEstimator, LearningModel):
         Whether each half of the source is used in turn to fit candidates and to judge them.
     objective : {"cate", "ate"}
         Whether to judge candidates by their error at each target row, or in the target's mean.
-    categories : (control, treated), optional
-        The labels of the two arms to compare, unless the treatment is 0/1 or boolean. Rows of any
-        other arms are left out of the comparison.
+    categories : list of labels, optional
+        The arms to compare, with the control first, unless the treatment is 0/1 or boolean. Three
+        to ten are fitted together: see `arms`, `pairs` and `pair`. Rows of any other arms are left
+        out of the comparison.
     shuffle : bool
         If false, rows are not shuffled: each split puts the first half of them in the first fold.
     progress : bool
@@ -204,7 +205,7 @@ class COKE(CateEstimator, LearningModel):
         if self.kernel is not None:
             return self._published(self.kernel, source, target, plan)
         plan = settled_for_learning(plan, source)
-        outcome = describe_outcome(source.sample, *schema.outcome_range, self.link)
+        outcome = describe_outcome(source.whole.sample, *schema.outcome_range, self.link)
         options = Options(plan, self.objective, self.cross_fit)
         with progress_bar(REPORTS, "Fitting COKE", self.progress) as bar:
             groups = schema.encoder.groups()

@@ -22,6 +22,8 @@ from ..inference.estimate import Estimate
 from ..inference.hazards import ESTIMANDS
 from ..learning.default import REPORTS
 from ..learning.stages import Options
+from ..results.arms import curves_by_arm
+from ..results.checks import ARM_NAMES
 from ..results.curves import curve_table, numbers_at_risk, study_curves, target_curves
 from ..ridge.path import Plan
 from ..survival.fitting import fit_survival
@@ -126,7 +128,7 @@ class SurvivalCOKE(LearningModel):
         target_weight: Any = None,
         target_clusters: Any = None,
     ) -> pd.DataFrame:
-        """Both arms' survival curves in the target, up to the horizon.
+        """Each arm's survival curves in the target, up to the horizon.
 
         Parameters
         ----------
@@ -137,24 +139,31 @@ class SurvivalCOKE(LearningModel):
         -------
         DataFrame
             The columns `time`, `arm` ("control" or "treated"), `estimate`, `lower` and `upper`.
-            Each value holds until the next time. The limits are for one time at a time.
+            Each value holds until the next time. The limits are for one time at a time. With more
+            than two arms, `arm` has their labels.
 
         Examples
         --------
         >>> coke_nb.plots.curves(model)
         """
         target = self._target(X, target_weight, target_clusters)
+        if self._whole.has_several_arms:
+            return curves_by_arm(self._whole, target, self._labels, alpha)
         return curve_table(target_curves(self._fitted, target), alpha)
 
     @property
     def source_curves_(self) -> pd.DataFrame:
         """The source's Kaplan–Meier curves: the columns `time`, `arm` and `estimate`."""
-        return study_curves(self._fitted)
+        return study_curves(self._whole, self._curve_names)
 
     @property
     def at_risk_(self) -> pd.DataFrame:
         """The source's numbers at risk in each arm, at a few round times."""
-        return numbers_at_risk(self._fitted)
+        return numbers_at_risk(self._whole, self._curve_names)
+
+    @property
+    def _curve_names(self) -> Sequence[Any]:
+        return self._labels if self._whole.has_several_arms else ARM_NAMES
 
     def _check(self) -> None:
         check_objective(self.objective)

@@ -17,7 +17,7 @@ from ..causal.selection import Fold
 from ..compute.arrays import Floats
 from .balancing import Correction
 from .earlier import EarlierCorrection
-from .hazards import CurveFit
+from .hazards import CurveFit, HazardLink
 from .links import DIFFERENCE, Link, Parts, Surface, mixed
 from .mixed_model import SiteFit
 from .scaling import Scaler
@@ -120,6 +120,17 @@ class LearnedEstimate(Estimate):
         """The arms' means that the residuals belong to, and their slopes, for one outcome."""
         means, slopes = mixed(self.surfaces, Z)
         return means[:, :, None], slopes[:, :, None]
+
+    def curves_to_average(self, Z: Floats) -> tuple[Floats, Floats]:
+        """The same for a censored time, with each grid time as an outcome."""
+        (surface,) = self.surfaces
+        assert isinstance(surface.link, HazardLink)
+        curves = surface.link.curves(surface.parts.arms(Z))
+        return curves, -curves * np.log(np.maximum(curves, 1e-300))
+
+    def standard_error(self, Z: Floats, slopes: Floats) -> Floats:
+        """That of the effect at each row, given the `slopes` that `means` gave there."""
+        return self.uncertainty.standard_error(Z, slopes)
 
     def contrasts(self, Z: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
         values, slopes = super().contrasts(Z, contrasts)

@@ -7,7 +7,9 @@ __all__ = ['MODIFIERS', 'ESTIMANDS', 'Hazards', 'time_weights', 'HazardLink', 'F
            'log_hazard_ratio']
 
 # %% ../../nbs/api/inference/08_hazards.ipynb #81d86f10
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, isotonic_regression
@@ -114,6 +116,11 @@ class FollowUp:
     marks: Floats  # a few round times, for a figure
     at_marks: Ints  # the numbers at risk then
 
+    def with_arms(self, pick: Callable[[str], Any]) -> "FollowUp":
+        """The same times, with the array that `pick` gives for the name of each other field."""
+        by_arm = ("at_risk", "events", "survival", "uncensored", "at_marks")
+        return replace(self, **{name: pick(name) for name in by_arm})
+
 
 @dataclass(frozen=True, eq=False)
 class CurveFit:
@@ -123,7 +130,7 @@ class CurveFit:
     follow_up: FollowUp
     outcomes: Floats  # the sample's pseudo-outcomes, whose means are the estimand
     residuals: Residuals | None = None  # with a column for each grid time
-    uncensored: Surface | None = None  # each arm's chance of being followed to the horizon
+    uncensored: tuple[Surface, ...] = ()  # each arm's chance of being followed to the horizon
     short_sites: tuple[int, ...] = ()  # those whose follow-up ends before the horizon
 
 

@@ -94,7 +94,10 @@ class Average:
     def interval(self, alpha: float, statistic: str = "difference") -> tuple[float, float]:
         """The limits of the difference, or of an arm's mean."""
         k = STATISTICS.index(statistic)
-        t = critical_value(alpha, self.degrees[k])
+        return self.limits_at(critical_value(alpha, self.degrees[k]), k)
+
+    def limits_at(self, t: float, k: int = 0) -> tuple[float, float]:
+        """The limits of the `k`th statistic, for the critical value `t`."""
         control, treated = self._excess(k, t).T
         excess = (control[::-1] + treated, control, treated)[k]
         margins = np.sqrt(np.maximum(t**2 * self.covariance[k, k] + excess, 0))

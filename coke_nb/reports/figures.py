@@ -148,14 +148,25 @@ def draw_curves(
     ax: Axes, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame
 ) -> None:
     label_axes(ax, "time, and the source's numbers at risk", "share with no event")
-    for line, (arm, colour) in enumerate({"treated": "C0", "control": "C1"}.items()):
+    for line, arm in enumerate(at_risk.index[::-1]):
+        colour = f"C{line}"
+        name = printable(str(arm))
         ours = target[target["arm"] == arm]
         own = source[source["arm"] == arm]
         band = ours["time"], ours["lower"], ours["upper"]
         ax.fill_between(*band, step="post", color=colour, alpha=0.15, lw=0)
-        ax.step(ours["time"], ours["estimate"], where="post", color=colour, label=f"{arm}, target")
+        ax.step(
+            ours["time"], ours["estimate"], where="post", color=colour, label=f" {name}, target"
+        )
         steps = np.append(0, own["time"]), np.append(1, own["estimate"])
-        ax.step(*steps, "--", where="post", color=colour, lw=1, label=f"{arm}, source")
+        ax.step(
+            *steps,
+            "--",
+            where="post",
+            color=colour,
+            lw=1,
+            label=f" {name}, source" if len(at_risk) == 2 else None,
+        )
         for time, count in zip(at_risk.columns, at_risk.loc[arm].to_numpy(), strict=True):
             offset: Any = {"xytext": (0, -29 - 12 * line), "textcoords": "offset points"}
             style: Any = {"ha": "center", "color": colour, "size": "small"}
@@ -167,9 +178,12 @@ def draw_curves(
                 **style,
             )
     ax.set_xticks(at_risk.columns.to_numpy())
-    ax.xaxis.labelpad = 30
+    ax.xaxis.labelpad = 6 + 12 * len(at_risk)
     ax.set_ylim(0 if target["lower"].min() < 0.5 else None, 1.01)
-    ax.legend(frameon=False, fontsize="small", loc="best")
+    if len(at_risk) > 2:
+        ax.plot([], [], "--", color="0.4", lw=1, label=" the same arms, source")
+    for text in ax.legend(frameon=False, fontsize="small", loc="best").get_texts():
+        text.set(text=text.get_text().strip(), parse_math=False)  # The space shields any first "_".
 
 # %% ../../nbs/api/reports/02_figures.ipynb #9906a6f9
 _SHIFT_UNITS = {"outcome": "", "log odds": ", in log odds", "log mean": ", in the log of the mean"}

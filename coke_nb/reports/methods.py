@@ -8,6 +8,7 @@ __all__ = ['CITATION', 'methods_paragraph', 'assumptions']
 # %% ../../nbs/api/reports/03_methods.ipynb #4762a074
 from collections.abc import Iterator
 
+from ..inference.arms import CombinedEstimate
 from ..results.fitted import Fitted
 
 # %% ../../nbs/api/reports/03_methods.ipynb #378b0a02
@@ -26,6 +27,12 @@ def _model(fitted: Fitted) -> Iterator[str]:
         "Kernels were chosen by marginal likelihood, and candidate estimates were weighted by "
         "their loss on the target's covariates."
     )
+    if isinstance(estimate, CombinedEstimate):
+        yield (
+            f"Each of {len(estimate.members)} arms was fitted against the control in this way. All "
+            "arms then shared the mean of those fits' control functions, and each arm's mean in "
+            "the target was corrected by its own rows, so that effects add up across pairs."
+        )
     if estimate.borrowing is not None and estimate.borrowing.far_share > 0:
         yield (
             f"Candidates could let the effect differ in the {estimate.borrowing.far_share:.0%} of "
@@ -36,7 +43,7 @@ def _model(fitted: Fitted) -> Iterator[str]:
 def _inference(fitted: Fitted) -> Iterator[str]:
     residuals = fitted.outcome.residual_name
     yield f"Averages over the target were debiased with balancing weights on the {residuals}."
-    if fitted.correction is not None:
+    if fitted.earlier is None:
         yield (
             "The weights depended on the covariates and the design alone, and each subgroup was "
             "corrected by its own rows. Each estimate had Satterthwaite's degrees of freedom."
@@ -46,10 +53,15 @@ def _inference(fitted: Fitted) -> Iterator[str]:
     if fitted.fixed_target:
         sampling = "leave out the target's sampling error, as the target was taken to be fixed"
     yield f"Intervals used a sandwich variance{clustered} and {sampling}."
-    if fitted.sites is not None:
+    if fitted.schema.sites:
         yield (
             f"The arms were compared within each of {len(fitted.schema.sites):,} sites, whose "
             "effects were taken as random. Their variance was averaged over its posterior."
+        )
+    if fitted.has_several_arms:
+        yield (
+            "The intervals and p-values for all pairs, and the joint test, came from the "
+            "distribution of the largest of the pairs' t statistics."
         )
     yield from fitted.outcome.closing_methods
 
@@ -95,7 +107,7 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
 # %% ../../nbs/api/reports/03_methods.ipynb #46ec48de
 def assumptions(fitted: Fitted) -> Iterator[str]:
     yield "Given the covariates, treatment in the study is as good as random, as it is in a trial."
-    if fitted.sites is None:
+    if not fitted.schema.sites:
         yield "People with the same covariates have the same mean effect in both populations."
     else:
         yield "Given the covariates, a new site differs from these as they differ from each other."

@@ -103,11 +103,11 @@ def average_interval(
 class AverageInference:
     """A group's ATE, the standard deviation of its rows' effects, and the ATE's interval."""
 
-    mean_point: float
-    std_point: float
-    _limits: Callable[[float], tuple[float, float]] = field(repr=False)
+    mean_point: Any  # a float, or an array with several arms
+    std_point: Any
+    _limits: Callable[[float], tuple[Any, Any]] = field(repr=False)
 
-    def conf_int_mean(self, *, alpha: float = 0.05) -> tuple[float, float]:
+    def conf_int_mean(self, *, alpha: float = 0.05) -> tuple[Any, Any]:
         return self._limits(alpha)
 
 

@@ -185,6 +185,7 @@ FEW_ROWS = 30
 def _few_own_rows(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[str]:
     rows = subset.rows()
     within = within_target(fitted, Marginals.in_full(rows.Z, rows.weight), len(subset.sample))
+    within = within[: len(fitted.stored)]
     controls, treated = np.bincount(fitted.stored.arm, within).astype(np.int64).tolist()
     if min(controls, treated) >= FEW_GROUP_UNITS or within.all():
         return []

@@ -10,6 +10,7 @@ __all__ = ['SurvivalCurves', 'CorrectedCurves', 'curves_of', 'log_hazard_ratios'
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -106,21 +107,21 @@ def curve_table(survival: SurvivalCurves, alpha: float) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 # %% ../../nbs/api/results/13_curves.ipynb #21b14bbd
-def study_curves(fitted: Fitted) -> pd.DataFrame:
+def study_curves(fitted: Fitted, names: Sequence[Any] = ARM_NAMES) -> pd.DataFrame:
     """The source's own Kaplan–Meier curves."""
     followed = fitted.curves.follow_up
     columns = {
-        "time": np.tile(followed.times, len(ARMS)),
-        "arm": np.repeat(ARM_NAMES, len(followed.times)),
+        "time": np.tile(followed.times, len(names)),
+        "arm": pd.Index(list(names)).repeat(len(followed.times)),
         "estimate": followed.survival.ravel(),
     }
     return pd.DataFrame(columns)
 
 
-def numbers_at_risk(fitted: Fitted) -> pd.DataFrame:
+def numbers_at_risk(fitted: Fitted, names: Sequence[Any] = ARM_NAMES) -> pd.DataFrame:
     """The source's numbers at risk, with a row for each arm and a column for a few times."""
     followed = fitted.curves.follow_up
-    return pd.DataFrame(followed.at_marks, list(ARM_NAMES), followed.marks)
+    return pd.DataFrame(followed.at_marks, list(names), followed.marks)
 
 
 def medians(table: pd.DataFrame) -> pd.DataFrame:

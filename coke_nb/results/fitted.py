@@ -53,6 +53,7 @@ class Fitted:
     modelled: tuple[Modelled, ...] = ()  # over a target on Dask: the outcome, and any curves
     fixed_target: bool = False
     target_marginals: Marginals | None = None  # of all its rows, if only a sample is held
+    other_arms: SourceRows | None = None  # their stored rows, if this is a pair among several arms
     summaries: dict[float, Any] = field(default_factory=dict, init=False)  # made so far, by alpha
     answers: dict[str, Any] = field(default_factory=dict, init=False)  # about the fitted target
 
@@ -104,6 +105,16 @@ class Fitted:
     def stored(self) -> SourceRows:
         """The coded rows that averages are corrected with."""
         return self.source if self.larger_sample is None else self.larger_sample
+
+    @cached_property
+    def all_arms(self) -> SourceRows:
+        """The same, followed by those of any other arms that were fitted with these."""
+        return self.stored.followed_by(self.other_arms)
+
+    @property
+    def has_several_arms(self) -> bool:
+        """Whether there are more than two. Most answers are then drawn from a pair of them."""
+        return len(self.schema.arms) > 2
 
     @cached_property
     def scaled_rows(self) -> SourceRows:

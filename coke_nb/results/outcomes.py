@@ -140,9 +140,11 @@ class CensoredTime(NonNegative):
         return self.curves.follow_up.events.sum(axis=1), means
 
     def support(self, Z: Floats) -> Floats:
-        if self.curves.uncensored is None:  # an earlier file has no model of censoring
+        if not self.curves.uncensored:  # an earlier file has no model of censoring
             return super().support(Z)
-        chance = self.curves.uncensored.evaluate(Z)[0].min(axis=1)
+        chance = np.hstack([surface.evaluate(Z)[0] for surface in self.curves.uncensored]).min(
+            axis=1
+        )
         return np.where(chance < LEAST_UNCENSORED, chance / (chance + LEAST_UNCENSORED), 1.0)
 
     def model_description(self, links: str) -> str:

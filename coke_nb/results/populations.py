@@ -38,7 +38,7 @@ def population_of(fitted: Fitted, target: TargetInput, for_intervals: bool = Fal
         is_sample = not fitted.holds_target
         return Population(Partitions([fitted.target]), had_clusters, fitted.baseline, (), is_sample)
     if isinstance(target.X, TargetSummary):
-        source = fitted.source
+        source = fitted.source if fitted.other_arms is None else fitted.all_arms
         study = TargetRows.of(source.Z[:, : fitted.schema.n_x], source.weight)
         baseline, matched = match_table(target.X, fitted.schema.x, study)
         matched = replace(matched, cluster=source.cluster)
@@ -154,8 +154,8 @@ def outside_ranges(fitted: Fitted, rows: TargetRows, baseline: Baseline | None) 
 
 # %% ../../nbs/api/results/06_populations.ipynb #91f80816
 def within_target(fitted: Fitted, target: Marginals, members: int) -> Bools:
-    """Which stored rows are within the range of a target that has so many rows with weight."""
-    stored = fitted.stored
+    """Which of `all_arms` are within the range of a target that has so many rows with weight."""
+    stored = fitted.all_arms
     within = np.full(len(stored), True)
     for j, column in enumerate(fitted.schema.x.columns):
         x = comparable(stored.Z[:, j])

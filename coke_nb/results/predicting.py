@@ -86,7 +86,7 @@ def at_codes(fitted: Fitted, codes: Floats, z: float | None = None) -> Floats:
     values = bounded(fitted, means @ DIFFERENCE[:, None])
     if z is None:
         return values
-    error = fitted.learned().uncertainty.standard_error(Z, slopes)
+    error = fitted.learned().standard_error(Z, slopes)
     margins = np.hypot(z * error[:, None], margins_for_few_events(fitted, z))
     return bounded(fitted, values + margins * DIFFERENCE)
 
@@ -162,7 +162,9 @@ def _in_partitions(
         raise TypeError("A Dask X must be a DataFrame. Convert it with dask.dataframe.from_array.")
     request = replace(request, encoder=_settled(fitted, X), shown=Shown())
     estimate = fitted.estimate.for_rows()
-    light = replace(fitted, estimate=estimate, target=fitted.target[:0], larger_sample=None)
+    light = replace(
+        fitted, estimate=estimate, target=fitted.target[:0], larger_sample=None, other_arms=None
+    )
     return X.map_partitions(partial(on_one_thread, function, light, request), meta=meta)
 
 # %% ../../nbs/api/results/11_predicting.ipynb #073bd49d

@@ -6,15 +6,18 @@
 __all__ = ['record_fit']
 
 # %% ../../nbs/api/results/23_recording.ipynb #d45fc69a
+from collections.abc import Sequence
 from dataclasses import replace
 
-from ..causal.populations import Marginals, Target, TargetRows
+from ..causal.populations import CONTROL_ARM, Clusters, Marginals, Target, TargetRows
 from ..inference.estimate import Estimate
+from ..inference.projection import Modelled, ProjectionTarget
 from .alerts import DataWarning, OverlapWarning, warn
 from .checks import SampleAndExtremes, check_population, check_study
 from .dropout import dropout_notes
 from .earlier import project_contrasts, statistics_of
 from .fitted import Fitted, layout_of
+from .pairs import against_control, all_pairs, pair_of
 from .populations import projection_target
 from .target_averages import modelled_over
 from ..tables.frames import is_dask
@@ -26,6 +29,11 @@ def _marginals(target: Target, kept: TargetRows) -> Marginals | None:
     if len(kept) >= sum(tally.members for tally in target.tallies):
         return None
     return Marginals.join([tally.marginals for tally in target.tallies])
+
+
+def _sums(fitted: Fitted, over: ProjectionTarget) -> tuple[Modelled, ...]:
+    kinds = (False, True) if "hazard_ratio" in fitted.outcome.contrasts else (False,)
+    return tuple(modelled_over(fitted, over, kind) for kind in kinds)
 
 
 def _record(
@@ -52,10 +60,33 @@ def _record(
     if not target.rows.lazy:
         return fitted
     over = projection_target(fitted, population)
-    if fitted.correction is None:
+    if not fitted.is_learned:
         return replace(fitted, averages=project_contrasts(fitted, over, statistics_of(fitted)))
-    kinds = (False, True) if "hazard_ratio" in fitted.outcome.contrasts else (False,)
-    return replace(fitted, modelled=tuple(modelled_over(fitted, over, kind) for kind in kinds))
+    by_pair = (_sums(pair_of(fitted, *arms), over) for arms in all_pairs(fitted))
+    return replace(fitted, modelled=tuple(modelled for sums in by_pair for modelled in sums))
+
+
+def _checks(
+    fitted: Fitted, prepared: Prepared, subset: SampleAndExtremes, clusters: Clusters | None
+) -> tuple[list[str], list[str]]:
+    """The warnings about two arms: those about the data, and those about overlap."""
+    notes, cautions = check_population(
+        fitted, prepared.population, subset, "the target", prepared.target_argument
+    )
+    return notes, check_study(fitted, clusters) + cautions + dropout_notes(fitted)
+
+
+def _by_arm(fitted: Fitted, by_pair: Sequence[list[str]]) -> list[str]:
+    """The warnings of each arm against the control, with the arm's name unless all share them."""
+    control, *names = fitted.schema.arm_names
+    named = (
+        note
+        if all(note in others for others in by_pair)
+        else f"For T = {name} (treated) against T = {control} (control): {note}"
+        for name, notes in zip(names, by_pair, strict=True)
+        for note in notes
+    )
+    return list(dict.fromkeys(named))
 
 
 def record_fit(
@@ -64,12 +95,15 @@ def record_fit(
     """What a model keeps, with the warnings that its checks give."""
     fitted = _record(prepared, target, estimate, seed, fixed_target)
     subset = SampleAndExtremes.of(target)
-    notes, cautions = check_population(
-        fitted, prepared.population, subset, "the target", prepared.target_argument
-    )
-    cautions = check_study(fitted, prepared.source.clusters) + cautions + dropout_notes(fitted)
+    clusters = prepared.source.clusters
+    by_pair = [
+        _checks(pair, prepared, subset, clusters and clusters.of_pair(CONTROL_ARM, arm))
+        for arm, pair in enumerate(against_control(fitted), 1)
+    ]
+    notes, cautions = (_by_arm(fitted, kind) for kind in zip(*by_pair, strict=True))
     warn(notes, DataWarning)
     warn(cautions, OverlapWarning)
     checked = replace(fitted, warnings=(*prepared.notes, *notes, *cautions))
-    checked.answers.update(fitted.answers)
+    if not fitted.has_several_arms:  # a pair that is cut later must have the warnings
+        checked.answers.update(fitted.answers)
     return checked

@@ -13,30 +13,17 @@ import numpy as np
 from ..causal.populations import ARMS, Marginals, Tally
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats
-from ..inference.averages import Averages
+from ..inference.averages import FEWEST_UNITS, Averages
 from ..inference.balancing import Correction, Residuals
-from ..inference.hazards import HazardLink
 from ..inference.intervals import TO_STATISTICS, Average
 from ..inference.links import DIFFERENCE
-from ..inference.projection import Model, Modelled, ProjectionTarget, model_over
+from ..inference.projection import Modelled, ProjectionTarget, model_over
 from .fitted import Fitted
 from .populations import inputs_of, population_of, projection_target, within_target
 from ..tables.arguments import TargetInput
 from ..tables.targets import Population
 
 # %% ../../nbs/api/results/08_target_averages.ipynb #9e472154
-def _curve_model(fitted: Fitted) -> Model:
-    surface = fitted.estimate.surfaces[0]
-    link = surface.link
-    assert isinstance(link, HazardLink)
-
-    def curves_and_slopes(Z: Floats) -> tuple[Floats, Floats]:
-        curves = link.curves(surface.parts.arms(Z))
-        return curves, -curves * np.log(np.maximum(curves, 1e-300))
-
-    return curves_and_slopes
-
-
 def _residuals(fitted: Fitted, of_curves: bool) -> tuple[Correction, Residuals]:
     correction = fitted.correction
     assert correction is not None
@@ -66,7 +53,8 @@ def unshrunk_effects(fitted: Fitted, Z: Floats) -> Floats:
 def modelled_over(fitted: Fitted, target: ProjectionTarget, of_curves: bool = False) -> Modelled:
     """The model's part of the averages over a target."""
     correction, _ = _residuals(fitted, of_curves)
-    model = _curve_model(fitted) if of_curves else fitted.learned().for_rows().to_average
+    estimate = fitted.learned().for_rows()
+    model = estimate.curves_to_average if of_curves else estimate.to_average
     missed = None if target.is_fixed else _missed(fitted, of_curves)
     return model_over(correction, model, inputs_of(fitted), target, missed)
 
@@ -79,7 +67,7 @@ def corrected(
 
 # %% ../../nbs/api/results/08_target_averages.ipynb #99c3ab40
 def own_rows(fitted: Fitted, population: Population | None) -> Bools:
-    """The stored rows within a population's range. None stands for the fitted target."""
+    """The stored rows of all arms within a population's range. None is the fitted target."""
     if population is None:
         members = min(int(np.count_nonzero(fitted.target.weight)), SAMPLE_ROWS)
         return within_target(fitted, fitted.marginals, members)
@@ -94,9 +82,11 @@ def _over(
     if modelled is None:
         rows = population or population_of(fitted, TargetInput())
         modelled = modelled_over(fitted, projection_target(fitted, rows), of_curves)
-    within = own_rows(fitted, population)
+    within, of_others = np.split(own_rows(fitted, population), [len(fitted.stored)])
     averages = corrected(fitted, modelled, within[:, None].astype(np.float64), of_curves)
-    if within.all() or averages.is_lacking.any():
+    others = fitted.all_arms.arm[len(within) :]
+    is_lacking = np.bincount(others, of_others)[np.unique(others)] < FEWEST_UNITS
+    if (within.all() and of_others.all()) or averages.is_lacking.any() or is_lacking.any():
         return replace(averages, terms=None)
     return averages
 

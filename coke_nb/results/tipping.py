@@ -69,9 +69,10 @@ def _chance_weights(fitted: Fitted, dropout: StudyDropout) -> Floats:
     chances = dropout.in_study.chances
     inflation = 1.0
     if people.cluster[0] != NO_CLUSTER:
-        cluster = np.unique(people.cluster, return_inverse=True)[1]
-        cell = len(ARMS) * cluster + people.arm
-        surprise = np.isnan(people.y) - np.choose(people.arm, chances.T)
+        is_compared = np.isin(people.arm, ARMS)
+        rows = people[is_compared]
+        cell = len(ARMS) * np.unique(rows.cluster, return_inverse=True)[1] + rows.arm
+        surprise = np.isnan(rows.y) - np.choose(rows.arm, chances[is_compared].T)
         inflation = design_effect(np.bincount(cell), within_correlation(cell, surprise))
     stored_share = np.bincount(fitted.stored.arm) / fitted.study.arm_rows
     return np.asarray(inflation * stored_share * weights * (1 - chances) ** 2 * chances)

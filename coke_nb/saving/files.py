@@ -50,12 +50,12 @@ def _with_its_own_reading(fitted: Fitted, categories: Sequence[Any]) -> Fitted:
         for j, column in enumerate(schema.encoder.columns)
     )
     spellings = schema.arm_spellings or categories
-    control, treated = (_current_label(arm, spellings) for arm in schema.arms)
+    arms = tuple(_current_label(arm, spellings) for arm in schema.arms)
     schema = replace(
         schema,
         encoder=replace(schema.encoder, columns=columns),
-        arms=(control, treated),
-        arm_spellings=as_typed((control, treated), spellings),
+        arms=arms,
+        arm_spellings=as_typed(arms, spellings),
     )
     return replace(fitted, schema=schema)
 

@@ -188,14 +188,28 @@ def _from_version_3(document: Document) -> Document:
     }
 
 # %% ../../nbs/api/saving/04_migration.ipynb #ccbe40c5
+def _correction_4(correction: Entry) -> Entry:
+    balancer = correction["balancer"]
+    covariance = balancer["covariance"] | {"site_precisions": None}
+    return correction | {"without_outcome": None, "balancer": balancer | {"covariance": covariance}}
+
+
+def _curves_4(curves: Entry) -> Entry:
+    return curves | {"followed": (curves["followed"],) if curves["followed"] else ()}
+
+
 def _from_version_4(document: Document) -> Document:
-    estimate = document["estimate"]
-    correction = estimate.get("correction")
-    return document | {
-        "source": document["source"] | {"missing": (0, 0)},
-        "estimate": estimate
-        | {"correction": correction and correction | {"without_outcome": None}},
+    source = document["source"]
+    estimate = dict(document["estimate"])
+    for key, step in {"correction": _correction_4, "curves": _curves_4}.items():
+        if estimate.get(key):
+            estimate[key] = step(estimate[key])
+    added = {
+        "arm_rows": (source["controls"], source["treated"]),
+        "missing": (0, 0),
+        "rows_of_other_arms": None,
     }
+    return document | {"source": source | added, "estimate": estimate}
 
 
 def migrate(version: int, document: Document) -> Document:

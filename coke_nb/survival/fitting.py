@@ -61,7 +61,8 @@ def _curve_residuals(
         residuals = replace(residuals, unobserved=ranges)
     if over_w is not None:
         averaged = estimate.surfaces[0].parts.arms(over_w.without_w)
-        gaps = survival.link.curves(index) - survival.link.curves(averaged)
+        given_w = survival.parts.arms(over_w.sample.Z)
+        gaps = survival.link.curves(given_w) - survival.link.curves(averaged)
         residuals = replace(residuals, gaps=gaps)
     return corrector, corrector.for_all_rows(residuals, survival.residual_curves)
 
@@ -93,7 +94,7 @@ def fit_survival(
     report: Callable[[], object],
 ) -> LearnedEstimate:
     """Estimate the effect on `estimand` at the `horizon`. Otherwise it is as `fit_default`."""
-    times = time_grid(source.sample, horizon)
+    times = time_grid(source.whole.sample, horizon)
     followed = follow_up(source, times)
     check_horizon(source, followed)
     data = Scaled.of(source, target, partial(on_grid, times))
@@ -121,7 +122,7 @@ def fit_survival(
         followed,
         outcomes=unit * pseudo.source.sample.y,
         residuals=residuals,
-        uncensored=survival.censoring.at_horizon(),
+        uncensored=(survival.censoring.at_horizon(),),
         short_sites=tuple(site for site, _ in survival.censoring.short_sites),
     )
     report()

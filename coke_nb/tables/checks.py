@@ -220,6 +220,26 @@ def check_times(schema: Schema, sample: SourceRows) -> list[str]:
 _FEWEST_SITE_ROWS = 10  # a smaller site may lack a covariate by chance
 
 
+def _sites_lacking_an_arm(schema: Schema, rows: SourceRows) -> list[str]:
+    """With several arms, refuse too few sites that have them all. Warn of the others."""
+    if len(schema.arms) == 2:
+        return []
+    sites = np.unique(np.column_stack([rows.site, rows.arm]), axis=0)[:, 0]
+    is_whole = np.bincount(sites, minlength=len(schema.sites)) == len(schema.arms)
+    if is_whole.sum() < 2:
+        raise ValueError(
+            f"With more than two categories, at least 2 sites must have every arm; found "
+            f"{is_whole.sum()}. If sites ran different arms, fit two categories at a time. If "
+            "treatment was assigned to whole sites, pass them as clusters instead."
+        )
+    lacking = [schema.sites[k] for k in np.flatnonzero(~is_whole).tolist()]
+    note = (
+        f"{len(lacking)} site(s) lack an arm: {lacking[:10]}. Every arm's mean is over the same "
+        "sites, so these help to fit the outcome but have no weight of their own in any average."
+    )
+    return [note] if lacking else []
+
+
 def check_sites(schema: Schema, sample: SourceRows) -> list[str]:
     """Refuse clusters that cross sites. Return warnings about covariates that a site lacks."""
     if not schema.sites:
@@ -231,7 +251,7 @@ def check_sites(schema: Schema, sample: SourceRows) -> list[str]:
             f"Each cluster must lie within one site; found {crossing} label(s) of clusters that "
             "recur in another site. If each site numbers its own, join the two labels."
         )
-    notes = []
+    notes = _sites_lacking_an_arm(schema, sample)
     is_large = np.bincount(sample.site) >= _FEWEST_SITE_ROWS
     for j, column in enumerate(schema.encoder.columns):
         known = np.bincount(sample.site, ~np.isnan(sample.Z[:, j]))
@@ -303,7 +323,7 @@ def digest(codes: Floats) -> Ints:
 class Repeats:
     """Each arm's rows that repeat an earlier one, and the rows with those kept `together`."""
 
-    in_arms: tuple[int, int] = (0, 0)
+    in_arms: tuple[int, ...] = (0, 0)
     together: Partitions[SourceRows] | None = None  # None unless the covariates show the repeats
 
 
@@ -336,13 +356,13 @@ def find_repeats(rows: Partitions[SourceRows], n: int, sampled: Sequence[Keys]) 
             return Repeats()
     row = _numbered(key, y, arm)
     is_repeat = pd.Series(row).duplicated().to_numpy()
-    controls, treated = np.bincount(arm[is_repeat], minlength=2).tolist()
+    in_arms = tuple(np.bincount(arm[is_repeat], minlength=arm.max() + 1).tolist())
     if not by_covariates:
-        return Repeats((controls, treated))
+        return Repeats(in_arms)
 
     def pooled(part: SourceRows, weight: Floats) -> SourceRows:
         return replace(part, weight=weight)[weight > 0]
 
     summed = np.where(is_repeat, 0.0, np.bincount(row, weight)[row])
     by_partition = [summed[span] for span in spans(len(part[0]) for part in keyed)]
-    return Repeats((controls, treated), rows.map(pooled, by_partition))
+    return Repeats(in_arms, rows.map(pooled, by_partition))

@@ -166,10 +166,10 @@ class Schema:
 
     encoder: Encoder
     n_x: int
-    arms: tuple[str, str]
+    arms: tuple[str, ...]  # with the control first
     binary: bool
     outcome_range: tuple[float, float]
-    other_labels: tuple[str, ...] = ()  # of T, apart from the two arms that are compared
+    other_labels: tuple[str, ...] = ()  # of T, apart from the arms that are compared
     sites: tuple[SiteLabel, ...] = ()
     arm_spellings: tuple[str, ...] = ()  # as they were typed
     outcome_name: str = ""  # empty if its column had none
@@ -195,7 +195,7 @@ class Schema:
             codes = np.hstack([codes, w.codes(tables["W"], "W")[0]])
         name = outcome_argument(tables)
         y = read(only_column(tables, name), name, outcome_formats).values
-        arm = has_label(tables, [self.arms[1]]).astype(np.int64)
+        arm = np.arange(1, len(self.arms)) @ [has_label(tables, [a]) for a in self.arms[1:]]
         rows = SourceRows.of(codes, y, arm, read_weights(tables, "sample_weight"))
         if "sites" in tables:
             rows = replace(rows, site=read_sites(tables, self.sites))
@@ -239,13 +239,14 @@ def _members(tables: Tables) -> Tables:
 
 def _arms(
     treatment: Profile, weightless: Profile, categories: Any
-) -> tuple[tuple[str, str], set[str]]:
-    """The two arms' labels, and all the others."""
+) -> tuple[tuple[str, ...], set[str]]:
+    """The labels of the arms to compare, and all the others."""
     present, unweighted = ({str(arm_label(t)) for t in p.levels} for p in (treatment, weightless))
     if unweighted and not present:
         raise ValueError("sample_weight must have a positive weight; found only zeros.")
     wanted = chosen_arms(categories) or ["0", "1"]
-    for name, label in zip(("control", "treated"), wanted, strict=False):
+    for place, label in enumerate(wanted):
+        name = "treated" if place else "control"
         if label in unweighted - present:
             (shown,) = as_typed([label], weightless.spellings)
             raise ValueError(
@@ -281,7 +282,7 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     return replace(schema, arm_spellings=spellings, outcome_name=survey.outcome_name)
 
 
-def _in_arms(levels: Counter[str], arms: tuple[str, str]) -> list[int]:
+def _in_arms(levels: Counter[str], arms: tuple[str, ...]) -> list[int]:
     return [sum(count for text, count in levels.items() if arm_label(text) == arm) for arm in arms]
 
 

@@ -72,14 +72,14 @@ def _population(
 class StudyFacts:
     """The size and the design of the source."""
 
-    arm_rows: tuple[int, int]  # the controls and the treated, with repeats that were pooled as one
+    arm_rows: tuple[int, ...]  # from the controls on, with repeats that were pooled as one
     clusters: int = 0
     weighted: bool = False  # whether sampling weights were given
-    pooled: tuple[int, int] = (0, 0)  # each arm's rows whose weight an identical row carries
+    pooled: tuple[int, ...] = (0, 0)  # each arm's rows whose weight an identical row carries
     left_out: LeftOut = field(default_factory=LeftOut)
     ranges: Floats | None = None  # each coded column's least value, and its greatest
     marginals: tuple[Marginals, ...] = ()  # of each arm, unless all its rows are stored
-    missing: tuple[int, int] = (0, 0)  # each arm's further rows, whose outcome is missing
+    missing: tuple[int, ...] = (0, 0)  # each arm's further rows, whose outcome is missing
 
     @property
     def n(self) -> int:
@@ -136,11 +136,8 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
         most = max(int(assignment.stored.sum()), SAMPLE_ROWS)
         without = sample_arms(study.without_outcome, study.missing, most, seed)
     if learns and repeats.together:
-        return (
-            split_source(repeats.together, d, width, order, seed, learns, without),
-            repeats,
-            notes,
-        )
+        arguments = d, width, order, seed, learns, without, len(study.schema.arms)
+        return split_source(repeats.together, *arguments), repeats, notes
     return assignment.source(rows, counted, d, without), repeats, notes
 
 
@@ -176,12 +173,11 @@ def prepare(
     population, more = _population(study, schema, given, target, seed)
     source = replace(source, sites=len(schema.sites))
     notes += more + _checks(schema, source, is_censored=given.event is not None)
-    controls, treated = source.counts.sum(axis=0).tolist()
     facts = StudyFacts(
-        arm_rows=(controls, treated),
+        arm_rows=tuple(source.counts.sum(axis=0).tolist()),
         clusters=len(source.clusters.sizes) if source.clusters else 0,
         weighted=given.design.weight is not None,
-        pooled=repeats.in_arms if together else (0, 0),
+        pooled=repeats.in_arms if together else (0,) * len(schema.arms),
         left_out=study.left_out,
         ranges=source.extremes.Z,
         marginals=source.marginals,

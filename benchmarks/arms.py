@@ -1,0 +1,243 @@
+"""Several arms: whether all pairs are covered together, the effects' error, and the time.
+
+`coverage` needs nothing else. `accuracy` needs R with grf, unless `--keep-peers` is given.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from benchmarks.common import CHECKPOINTS, ROOT, report
+from benchmarks.grf import run_r
+from benchmarks.problems import Floats
+from coke_nb import COKE, SurvivalCOKE
+from coke_nb.studies import run
+
+COLUMNS = 5
+TARGET_ROWS = 1000
+HORIZON = 1.5
+
+
+@dataclass(frozen=True)
+class Design:
+    """A study of standard normal covariates. `effects` gives each arm's departure in the index."""
+
+    effects: Callable[[Floats], Sequence[Any]]
+    rows: int
+    kind: str = "normal"
+    shift: float = 0.5  # of the target's first covariate
+    cluster_size: int = 1
+    sites: int = 0
+    is_confounded: bool = False
+    are_alike: bool = False  # whether the arms have one mean in the target
+
+    def index(self, z: Floats) -> Floats:
+        prognostic = z[:, 0] + np.abs(z[:, 3]) + 0.5 * z[:, 1] * z[:, 4] - 1
+        index = np.column_stack([prognostic + effect for effect in self.effects(z)])
+        return index if self.kind == "normal" else 0.6 * index
+
+    def means(self, z: Floats) -> Floats:
+        index = self.index(z)
+        if self.kind == "censored":
+            return np.asarray(-np.expm1(-HORIZON * np.exp(-index)) * np.exp(index))
+        return np.asarray(expit(index)) if self.kind == "binary" else index
+
+    def target(self, rows: int, rng: np.random.Generator) -> Floats:
+        return np.asarray(rng.normal(size=(rows, COLUMNS)) + self.shift * np.eye(COLUMNS)[0])
+
+
+def doses(*sizes: float) -> Callable[[Floats], Sequence[Any]]:
+    return lambda z: [size * (1 + np.sin(2 * z[:, 0])) for size in (0, *sizes)]
+
+
+COVERAGE = {
+    "3 alike, confounded": Design(
+        lambda z: [0, 0.5 * z[:, 1], -0.5 * z[:, 2]], 600, is_confounded=True, are_alike=True
+    ),
+    "4 alike, binary": Design(doses(0, 0, 0), 600, "binary", are_alike=True),
+    "6 alike, 50 in each": Design(doses(0, 0, 0, 0, 0), 300, shift=0, are_alike=True),
+    "4 doses, clusters": Design(doses(0.3, 0.5, 0.6), 640, cluster_size=8),
+    "3 doses, 10 sites": Design(doses(0.3, 0.6), 750, sites=10),
+    "3 doses, censored": Design(doses(0.4, 0.8), 600, "censored"),
+}
+ACCURACY = {
+    "3 doses": Design(doses(0.4, 0.8), 1500),
+    "3, confounded": Design(
+        lambda z: [0, 0.5 * z[:, 1], z[:, 0] ** 2 / 3], 1500, is_confounded=True
+    ),
+    "4 constant": Design(lambda z: [0, 0.3, 0.5, 0.6], 1600),
+    "4, own modifiers": Design(
+        lambda z: [0, 0.5 * z[:, 1], z[:, 2] > 0.3, 0.6 * np.sin(2 * z[:, 0])], 1600
+    ),
+    "4 doses, binary": Design(doses(0.7, 1.2, 1.5), 2000, "binary"),
+    "6 doses": Design(doses(0.2, 0.4, 0.6, 0.7, 0.8), 1800),
+}
+
+
+def draw(design: Design, rng: np.random.Generator) -> dict[str, Any]:
+    """The arguments of `fit`."""
+    n = design.rows
+    z = rng.normal(size=(n, COLUMNS))
+    index = design.index(z)
+    arms = index.shape[1]
+    unit = np.arange(n) // design.cluster_size
+    arm = unit % arms
+    if design.is_confounded:
+        arm = np.argmax(0.5 * z[:, :arms] + rng.gumbel(size=(n, arms)), axis=1)
+    index = index[np.arange(n), arm]
+    given = {
+        "T": arm,
+        "X": z,
+        "X_target": design.target(TARGET_ROWS, rng) if design.shift else None,
+    }
+    if design.cluster_size > 1:
+        index += rng.normal(0, 0.4, n)[unit]
+        given["clusters"] = unit
+    if design.sites:
+        site = given["sites"] = np.arange(n) * design.sites // n
+        index += rng.normal(0, 1, n)[site] + rng.normal(0, 0.15, (n, arms))[site, arm]
+    if design.kind == "censored":
+        true, end = rng.exponential(np.exp(index)), rng.uniform(0, 6, n)
+        return given | {"time": np.minimum(true, end), "event": true <= end}
+    if design.kind == "binary":
+        return given | {"Y": rng.random(n) < expit(index)}
+    return given | {"Y": index + rng.normal(size=n) * (1 + 0.15 * arm)}
+
+
+def fit(given: dict[str, Any], categories: Sequence[int]) -> Any:
+    if "time" in given:
+        return SurvivalCOKE(HORIZON, categories=categories, progress=False).fit(**given)
+    return COKE(categories=categories, progress=False).fit(**given)
+
+
+@cache
+def true_means(name: str) -> Floats:
+    design = COVERAGE[name]
+    means = design.means(design.target(2_000_000, np.random.default_rng(0))).mean(axis=0)
+    return np.full(len(means), means.mean()) if design.are_alike else np.asarray(means)
+
+
+def coverage(name: str, seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
+    means = true_means(name)
+    model = fit(draw(COVERAGE[name], np.random.default_rng(seed)), range(len(means)))
+    pairs = model.pairs()
+    arms = model.arms()
+    truth = means[pairs["treated"]] - means[pairs["control"]]
+    return {
+        "all pairs covered": float(((pairs["lower"] <= truth) & (truth <= pairs["upper"])).all()),
+        "an arm's mean covered": ((arms["lower"] <= means) & (means <= arms["upper"])).mean(),
+        "joint test rejects": float(model.joint_test().pvalue < 0.05),
+    }
+
+
+MULTI_ARM_FOREST = """
+forest <- grf::multi_arm_causal_forest(
+  unname(study[, -(1:2), drop = FALSE]), study[, 1], factor(study[, 2]),
+  seed = arguments[1], num.threads = arguments[2]
+)
+"""
+
+
+def errors(name: str, seed: int, method: str) -> dict[str, float]:
+    """The mean squared error of the effects: against the control, and over all pairs."""
+    warnings.simplefilter("ignore")
+    design = ACCURACY[name]
+    given = draw(design, np.random.default_rng(seed))
+    target = given["X_target"]
+    means = design.means(target)
+    arms = range(means.shape[1])
+    pairs = list(combinations(arms, 2))
+    contrasts = np.transpose([np.eye(len(arms))[b] - np.eye(len(arms))[a] for a, b in pairs])
+    if method == "separate fits":
+        effects = np.column_stack([fit(given, pair).effect(target) for pair in pairs])
+    elif method == "grf":
+        source = np.column_stack([given["Y"], given["T"], given["X"]])
+        by_arm = run_r(MULTI_ARM_FOREST, source, target, [seed % 2**31, 1])
+        effects = by_arm.reshape(-1, len(target)).T @ contrasts[1:]
+    else:
+        effects = fit(given, arms).const_marginal_effect(target) @ contrasts[1:]
+    squares = np.mean((effects - means @ contrasts) ** 2, axis=0)
+    return {"against the control": squares[: len(arms) - 1].mean(), "all pairs": squares.mean()}
+
+
+def ours(name: str, seed: int) -> list[dict[str, Any]]:
+    return [errors(name, seed, method) | {"method": method} for method in ("ours", "separate fits")]
+
+
+def forest(name: str, seed: int) -> dict[str, Any]:
+    return {"method": "grf", **errors(name, seed, "grf")}
+
+
+def accuracy_table(runs: pd.DataFrame) -> pd.DataFrame:
+    means = runs.groupby(["name", "method"], sort=False)[
+        ["against the control", "all pairs"]
+    ].mean()
+    ratios = {
+        f"{what}: MSE / {peer}": means[what].xs("ours", level=1) / means[what].xs(peer, level=1)
+        for what in means.columns
+        for peer in ("separate fits", "grf")
+    }
+    counts = runs[runs["method"] == "ours"].groupby("name", sort=False).size()
+    return pd.DataFrame({"runs": counts, **ratios}).rename_axis("problem")
+
+
+def cpu_seconds(function: Callable[[], object]) -> float:
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
+def speed_table() -> pd.DataFrame:
+    """Four arms, beside the same rows with the arms merged into two."""
+    warnings.simplefilter("ignore")
+    rows = {}
+    for n, repeats in {1000: 8, 4000: 6, 16_000: 3, 64_000: 1}.items():
+        seconds = np.zeros(2)
+        for seed in range(-1, repeats):  # The first is not counted, as it may compile.
+            given = draw(Design(doses(0.4, 0.7, 0.8), n), np.random.default_rng(seed + 1))
+            merged = given | {"T": given["T"] // 2}
+            fits = partial(fit, merged, range(2)), partial(fit, given, range(4))
+            seconds += np.multiply(list(map(cpu_seconds, fits)), (seed >= 0) / repeats)
+        rows[n] = {
+            "two arms": seconds[0],
+            "four arms": seconds[1],
+            "ratio": seconds[1] / seconds[0],
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("rows")
+
+
+if __name__ == "__main__":
+    parts = ["coverage", "accuracy", "speed"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    parser.add_argument("--runs", type=int, default=400, help="for coverage")
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--keep-peers", action="store_true", help="reuse grf's stored errors")
+    options = parser.parse_args()
+    repeat = partial(run, checkpoint=CHECKPOINTS / "benchmarks" / "arms.jsonl", n_jobs=options.jobs)
+    if "speed" in options.only:
+        report("arms_speed", speed_table())
+    if "coverage" in options.only:
+        runs = repeat(coverage, [{"name": name} for name in COVERAGE], options.runs)
+        by_design = runs.drop(columns="repetition").groupby("name", sort=False)
+        table = pd.concat([by_design.size().rename("runs"), by_design.mean()], axis=1)
+        report("arms_coverage", table.rename_axis("design"))
+    if "accuracy" in options.only:
+        cells = [{"name": name} for name in ACCURACY]
+        stored = ROOT / "benchmarks" / "results" / "arms_peers.csv"
+        if not options.keep_peers:
+            repeat(forest, cells, 10).to_csv(stored, index=False, float_format="%.5g")
+        report(
+            "arms_accuracy",
+            accuracy_table(pd.concat([repeat(ours, cells, 10), pd.read_csv(stored)])),
+        )
