@@ -6,6 +6,8 @@
 __all__ = ['summarise_arms']
 
 # %% ../../nbs/api/reports/30_arms.ipynb #e06b4e11
+from collections import defaultdict
+
 import pandas as pd
 
 from .summary import Lines, arms_in_words, design_lines
@@ -38,17 +40,17 @@ def _means_and_pairs(whole: Fitted, alpha: float) -> list[tuple[str, str]]:
 
 
 def _against_control(whole: Fitted) -> Lines:
-    by_arm: dict[str, list[str]] = {"Heterogeneity": [], "Unsupported": [], "Effective size": []}
+    by_arm: dict[str, list[str]] = defaultdict(list)
     for pair in against_control(whole):
         name = pair.schema.arm_names[1]
         test = heterogeneity(pair, pair.target)
-        overlap = measure_overlap(pair, TargetInput(), None)
-        share = "not assessable" if pd.isna(overlap.unsupported) else f"{overlap.unsupported:.1%}"
         by_arm["Heterogeneity"].append(
             f"{p_value(test.pvalue) if test else 'not tested'} for {name}"
         )
-        by_arm["Unsupported"].append(f"{share} for {name}")
-        by_arm["Effective size"].append(f"{overlap.effective_sample_size:,.0f} for {name}")
+        if whole.baseline is None:  # a table has no rows, and its own effective size
+            overlap = measure_overlap(pair, TargetInput(), None)
+            by_arm["Unsupported"].append(f"{overlap.unsupported:.1%} for {name}")
+            by_arm["Effective size"].append(f"{overlap.effective_sample_size:,.0f} for {name}")
     return {
         label: f"{', '.join(texts)}; each against the control" for label, texts in by_arm.items()
     }
