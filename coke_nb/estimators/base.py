@@ -313,7 +313,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         return self.effect(X)
 
     def const_marginal_effect_interval(self, X: Any, *, alpha: float = 0.05) -> tuple[Any, Any]:
-        """The limits of `const_marginal_effect(X)`, with `alpha` as in `effect_interval`."""
+        """The same as `effect_interval(X)`, under the name that EconML's tools call.
+
+        With more than two arms, each limit has the columns of `const_marginal_effect`.
+        """
         if self._whole.has_several_arms:
             lower, upper = effects_by_arm(self._whole, X, self._labels, alpha)
             return lower, upper

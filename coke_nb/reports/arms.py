@@ -8,8 +8,6 @@ __all__ = ['summarise_arms']
 # %% ../../nbs/api/reports/30_arms.ipynb #e06b4e11
 from collections import defaultdict
 
-import pandas as pd
-
 from .summary import Lines, arms_in_words, design_lines
 from ..results.arms import arm_table, joint_test_of, pair_averages, pair_table
 from ..results.fitted import Fitted
