@@ -16,6 +16,7 @@ from coke_nb.results.tipping import TippingPoint
 from coke_nb.results.arms import JointTest
 from coke_nb.results.alerts import DataWarning, OverlapWarning
 from coke_nb.results.heterogeneity import HeterogeneityTest
+from coke_nb.results.validation import Validation
 from coke_nb.tables.baseline import TargetSummary
 
 __version__ = "0.4.0"
@@ -36,6 +37,7 @@ __all__ = [
     "Overlap",
     "Sensitivity",
     "Summary",
+    "Validation",
     "TippingPoint",
     "data",
     "indirect",

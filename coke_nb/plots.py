@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'propensity', 'relevance', 'sensitivity', 'balance',
-           'subgroups', 'sites', 'curves', 'tipping_point']
+           'subgroups', 'sites', 'curves', 'tipping_point', 'comparison', 'validation']
 
 # %% ../nbs/api/plots.ipynb #296a52c8
 from collections.abc import Sequence
@@ -21,12 +21,14 @@ from .estimators.coke import COKE
 from .estimators.survival import SurvivalCOKE
 from .reports.figures import (
     draw_balance,
+    draw_comparison,
     draw_curves,
     draw_sites,
     draw_subgroups,
     draw_tipping_point,
     height_for,
     label_axes,
+    legend_above,
     name_rows,
 )
 from .results.alerts import OverlapWarning, held_back
@@ -34,6 +36,7 @@ from .results.layout import printable
 from .results.overlap import Overlap
 from .results.sensitivity import Sensitivity, strength
 from .results.tipping import TippingPoint
+from .results.validation import Validation
 from .tables.checks import wild_values
 from .tables.columns import read
 
@@ -325,7 +328,8 @@ def subgroups(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         The result of `subgroups()`.
     """
     groups = _table(table, "interaction_pvalue", "subgroups(...)")
-    draw_subgroups(ax := _axes(ax, "", "", height_for(len(groups) + 1), width=7), groups)
+    lines = len(groups) + groups["covariate"].nunique()
+    draw_subgroups(ax := _axes(ax, "", "", height_for(lines), width=7), groups)
     return ax
 
 
@@ -370,4 +374,62 @@ def tipping_point(result: EffectModel | TippingPoint, ax: Axes | None = None) ->
     if not isinstance(analysis, TippingPoint):
         raise TypeError(f"Pass the result of model.tipping_point(); found {type(result).__name__}.")
     draw_tipping_point(ax := _axes(ax, "", "", height=4.4, width=5), analysis)
+    return ax
+
+# %% ../nbs/api/plots.ipynb #d76f01ea
+def comparison(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
+    """A forest plot of the study's own result, the weights alone, the model alone and ours.
+
+    Parameters
+    ----------
+    table : DataFrame or estimator
+        The result of `comparison()`, or a fitted model to call it on.
+    """
+    answers = table.comparison() if isinstance(table, EffectModel) else table
+    if not (isinstance(answers, pd.DataFrame) and answers.index.name == "method"):
+        raise TypeError(f"Pass the result of model.comparison(); found {type(table).__name__}.")
+    draw_comparison(ax := _axes(ax, "", "", height_for(len(answers)), width=7), answers)
+    return ax
+
+
+def _calibration(ax: Axes, result: Validation) -> None:
+    table = result.groups.drop(index="all")
+    ax.vlines(table["predicted"], table["lower"], table["upper"], color="C0")
+    label = f"{1 - result.alpha:.0%} intervals"
+    ax.plot(table["predicted"], table["observed"], "o", color="C0", label=label)
+    middle = float(table["predicted"].mean())
+    ax.axline((middle, middle), slope=1, color="0.4", ls="--", lw=1, label="as predicted")
+
+
+def _ranking(ax: Axes, result: Validation) -> None:
+    curve = result.curve
+    label = f"{1 - result.alpha:.0%} limits"
+    ax.fill_between(curve.index, curve["lower"], curve["upper"], alpha=0.2, lw=0, label=label)
+    ax.plot(curve.index, curve["estimate"], color="C0")
+    ax.axhline(0, color="0.4", ls="--", lw=1, label="an order by chance")
+    ax.set_xlim(0, 1)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def validation(result: Validation, ax: Axes | None = None, *, show: str = "groups") -> Axes:
+    """Observed against predicted effects in held-out rows, or their targeting curve.
+
+    Parameters
+    ----------
+    result : Validation
+        The result of `validate()`.
+    show : {"groups", "ranking"}
+        Each group's observed effect against its predicted one; or how much more than everyone
+        those with the greatest predicted benefit gain.
+    """
+    if not isinstance(result, Validation):
+        raise TypeError(f"Pass the result of model.validate(...); found {type(result).__name__}.")
+    if show == "groups":
+        _calibration(ax := _axes(ax, "predicted effect", "observed effect"), result)
+    elif show == "ranking":
+        names = "share of people, by predicted benefit", "benefit beyond the mean"
+        _ranking(ax := _axes(ax, *names), result)
+    else:
+        raise ValueError(f'show must be "groups" or "ranking"; found {show!r}.')
+    legend_above(ax, 2)
     return ax

@@ -113,7 +113,7 @@ def test_a_group_that_the_study_lacks_has_no_interval_and_says_why(tmp_path):
     with warnings.catch_warnings(action="ignore"):
         model.report(tmp_path / "page.html", subgroups=["x"], cuts={"x": [0, 4]})
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "has no interval if" in page and ">nan<" not in page
+    assert "is not shown if it has under 5" in page and ">nan<" not in page
 
 
 @pytest.mark.parametrize("seed", [1, 6, 10, 12, 21])

@@ -1,13 +1,10 @@
 """The package leaves the user's process as it found it, and a fit answers for itself."""
 
-import base64
 import os
-import re
 import stat
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from xml.dom import minidom
 
 import matplotlib as mpl
 import matplotlib.style
@@ -19,6 +16,7 @@ from matplotlib.figure import Figure
 import coke_nb
 from coke_nb import COKE, DataWarning, DRLearner, SurvivalCOKE, plots
 from coke_nb.kernels import Gaussian
+from coke_nb.results.layout import printable
 
 SAVED = Path(__file__).parent / "saved"
 N = 300
@@ -43,10 +41,6 @@ def models():
 def page_of(model, folder):
     model.report(folder / "page.html")
     return (folder / "page.html").read_text(encoding="utf-8")
-
-
-def figures_in(page):
-    return [base64.b64decode(text) for text in re.findall(r'base64,([^"]+)', page)]
 
 
 @pytest.mark.parametrize(
@@ -110,11 +104,10 @@ def test_a_report_ignores_the_users_style(models, tmp_path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("label", ["Paris\x00", "\x1b[31mParis\x1b[0m", "東京\uffff"])
-def test_any_label_gives_valid_figures(label, tmp_path):
+def test_any_label_is_shown_as_text(label, tmp_path):
     city = pd.Series(["Lyon", label] * (N // 2))
     page = page_of(COKE().fit(Y, T, X=X.assign(city=city)), tmp_path)
-    roots = [minidom.parseString(figure).documentElement.tagName for figure in figures_in(page)]
-    assert roots == ["svg", "svg"] and label not in page
+    assert label not in page and printable(label) in page
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

@@ -38,7 +38,7 @@ def test_a_binary_summary_has_risks_and_sometimes_a_number_needed_to_treat():
     clear, unclear = (COKE().fit(BASE - gain * T > 0.5, T, X=X) for gain in (0.6, 0.0))
     lines = dict(clear.summary().lines)
     assert lines["Number needed to treat"].startswith(f"{-1 / clear.ate():.3g}")
-    assert lines["Risk ratio"].startswith(f"{clear.contrasts().estimate['ratio']:.3g}")
+    assert lines["Risk ratio"].startswith(f"{clear.contrasts().estimate['ratio']:.2f}")
     assert "Number needed to treat" not in dict(unclear.summary().lines)
 
 

@@ -1,10 +1,9 @@
 """The report, read as text and in a real browser."""
 
-import base64
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pytest
 
 import coke_nb
 from coke_nb import COKE, SurvivalCOKE
+from coke_nb.reports.cautions import READINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SCRIPT = "<script>document.title = 'hacked'</script>"
@@ -23,6 +23,7 @@ X["$x$"] = RNG.choice(["<img src=http://localhost/x>", "$\\frac$", "女"], 900)
 T = RNG.integers(2, size=900)
 TIME = RNG.exponential(np.exp(0.5 * T + (X["年龄"] - 50) / 20)).round(5)
 SITES = np.array(["</td>", "$a", "北京", "b$", "e", "f"])[np.arange(900) % 6]
+LONG = pd.DataFrame({"a_very_long_name_" * 6: np.where(X["年龄"] > 50, "unbroken" * 12, "short")})
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +33,10 @@ def pages(tmp_path_factory):
         "continuous": COKE(random_state=12).fit(np.log(TIME), T, **given),
         "binary": COKE().fit(TIME > 1, T, **given),
         "censored": SurvivalCOKE(2).fit(TIME.clip(max=3), T, event=TIME < 3, sites=SITES, **given),
+        "count": COKE().fit(np.floor(TIME * 1e4), T, X=LONG, sites=np.arange(900) % 2),
+        "arms": COKE(categories=list(SITES[:3])).fit(
+            np.where(T, TIME, np.nan), SITES, missing_outcomes="at_random", **given
+        ),
     }
     models |= {path.stem: coke_nb.load(path) for path in SAVED}
     folder = tmp_path_factory.mktemp("reports")
@@ -45,19 +50,44 @@ def text_of(pages, name):
     return pages[name][1].read_text(encoding="utf-8")
 
 
-def figures(html):
-    found = re.findall(r'base64,([^"]*)', html)
-    return [ElementTree.fromstring(base64.b64decode(image)) for image in found]
-
-
 def test_the_parts_come_in_order_after_the_answer(pages):
     html = text_of(pages, "censored")
     assert [title for title in re.findall("<h2>(.*?)</h2>", html) if title != "Warnings"] == [
-        *("The populations", "Overlap and balance", "Contrasts", "The fit in brief"),
-        *("Subgroups", "Survival curves", "Sites", "Sensitivity", "Assumptions", "Methods"),
+        *("What was compared", "Contrasts", "Survival curves", "Beside the plain answers"),
+        *("Overlap and balance", "The fit in brief", "Subgroups", "Sites", "Sensitivity"),
+        *("Assumptions", "Methods"),
     ]
-    assert f"{pages['censored'][0].ate():.3g}" in html[: html.index("<h2>")]
-    assert len(figures(html)) == 4
+    (answer,) = re.findall(r"estimated at (\S+)", html[: html.index("<h2>")])
+    assert float(answer) == pytest.approx(pages["censored"][0].ate(), abs=0.005)
+    assert html.count("<svg") == 1 and html.count('<tr class="axis">') == 4
+
+
+def test_numbers_in_the_outcomes_unit_share_their_decimals(pages):
+    html = text_of(pages, "continuous")
+    spans = re.findall(r"-?\d+\.(\d+) \(-?\d+\.(\d+) to -?\d+\.(\d+)\)", html)
+    (answer,) = re.findall(r"estimated at -?\d+\.(\d+)", html)
+    assert len(spans) > 10 and {len(digits) for span in spans for digits in span} == {len(answer)}
+
+
+def test_the_outcome_and_the_treatment_are_named(tmp_path):
+    table = X.assign(dead=TIME > 1, statin=T, trial=np.where(np.arange(900) < 300, "A-1", "B-2"))
+    model = COKE().fit(table.dead, table.statin, X=X[["年龄"]], W=table[["trial"]])
+    other = coke_nb.indirect(model, estimate=1.2, interval=(1.0, 1.44), contrast="ratio")
+
+    def written(**options):
+        model.report(tmp_path / "page.html", **options)
+        return (tmp_path / "page.html").read_text(encoding="utf-8")
+
+    html = written(indirect=other, contrast="odds_ratio")
+    assert "the effect of the treatment “statin” on dead is" in html and "T = " not in html
+    assert f"{other.estimate:.2f} ({other.lower:.2f} to {other.upper:.2f})" in html
+    odds = table[table.trial == "A-1"].groupby("statin").dead.agg(lambda y: y.sum() / (~y).sum())
+    assert f">{odds[1] / odds[0]:.2f} (" in html.split("<h2>By trial")[1].split("B-2")[0]
+    assert "of a statin on death by day 28 is" in written(
+        outcome="death by day 28", treatment="a statin"
+    )
+    with pytest.raises(ValueError, match="must come from this very model"):
+        written(indirect=replace(other, ours=(9.0, 8.0, 10.0)))
 
 
 def test_the_methods_say_what_this_fit_did(pages):
@@ -69,35 +99,44 @@ def test_the_methods_say_what_this_fit_did(pages):
     assert "sites" not in plain and "within each of 6 sites" in censored
 
 
-def test_names_stay_text_in_the_page_and_its_figures(pages):
+def test_names_stay_text_in_the_page(pages):
     html = text_of(pages, "censored")
     assert "<script" not in html and "<img src=http" not in html and "{{ 6 * 7 }}" in html
-    texts = " ".join(text for figure in figures(html) for text in figure.itertext())
-    for label in ("<script>", "$x$: $\\frac$", "年龄", "北京", "</td>"):
-        assert label in texts
+    for label in ("&lt;script&gt;", "$x$: $\\frac$", "年龄", "北京", "&lt;/td&gt;"):
+        assert label in html
 
 
 def test_no_row_is_in_the_page(pages):
     for name in ("continuous", "censored"):
         html = text_of(pages, name)
-        html += " ".join(text for figure in figures(html) for text in figure.itertext())
-        numbers = {
-            float(text) for text in re.findall(r"\d+\.\d{4,}", re.sub('base64,[^"]*', "", html))
-        }
+        numbers = {float(text) for text in re.findall(r"\d+\.\d{4,}", html)}
         assert not numbers & {*X["年龄"], *TIME[TIME > 1]}  # smaller ones may be there by chance
 
 
-def test_a_warning_comes_before_the_results(tmp_path):
-    model = COKE().fit(TIME, T, X=X[["年龄"]], X_target=X[["年龄"]] + 40)
+def test_warnings_come_before_the_results_gravest_first_and_without_code(tmp_path):
+    source = X[["年龄"]].assign(ID=np.arange(900), weight=RNG.normal(70, 9, 900))
+    source.loc[:20, "weight"] = np.nan
+    target = source.assign(年龄=source["年龄"] + 40)
+    model = COKE().fit(TIME, T, X=source, X_target=target)
     model.report(tmp_path / "page.html")
     html = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert html.index("is unsupported") < html.index("The populations")
+    shown = re.findall("<li>(.*?)</li>", html[: html.index("What was compared")])
+    assert "is unsupported" in shown[0] and "missing values" in shown[-1] and len(shown) >= 4
+    assert not re.search(r"\(\)|[=_{\[]|NaN|left out, as it may", " ".join(shown))
+
+
+def test_each_warning_for_a_reader_belongs_to_one_that_the_package_gives():
+    paths = (
+        path for path in Path(coke_nb.__file__).parent.rglob("*.py") if path.stem != "cautions"
+    )
+    code = re.sub(r'"\n +f?"', "", "\n".join(path.read_text(encoding="utf-8") for path in paths))
+    assert [phrase for phrase in READINGS if phrase.removesuffix("[") not in code] == []
 
 
 def test_what_an_old_file_cannot_supply_is_left_out_with_a_note(pages):
     first, second = text_of(pages, "version_1_default"), text_of(pages, "version_2_linked")
-    assert first.count("saved by an earlier release") == 4
-    assert second.count("saved by an earlier release") == 1 and "robustness value" in second
+    assert first.count("saved by an earlier release") == 5
+    assert second.count("saved by an earlier release") == 2 and "robustness value" in second
     assert "fixed kernel cannot supply" in text_of(pages, "version_2_published")
 
 
@@ -108,7 +147,30 @@ def test_a_failed_report_leaves_the_old_page(pages, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-@pytest.mark.parametrize("width", [375, 1366])
+# Text that is under 10 pixels, and text or a drawn interval that is off the screen or squeezed out.
+ILLEGIBLE = """() => {
+    const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    const faults = [];
+    const isOff = box => box.left < 0 || box.right > innerWidth;
+    while (texts.nextNode()) {
+        const node = texts.currentNode;
+        const parent = node.parentElement;
+        if (!node.data.trim() || (parent.closest("thead") && !parent.checkVisibility())) continue;
+        const range = document.createRange();
+        range.selectNode(node);
+        const box = range.getBoundingClientRect();
+        if (parseFloat(getComputedStyle(parent).fontSize) < 10 || !box.width || isOff(box))
+            faults.push(node.data);
+    }
+    for (const mark of document.querySelectorAll(".track > *"))
+        if (isOff(mark.getBoundingClientRect()) || mark.parentElement.clientWidth < 150)
+            faults.push(mark.outerHTML);
+    if (document.images.length) faults.push("an image, whose text cannot be measured");
+    return faults;
+}"""
+
+
+@pytest.mark.parametrize("width", [390, 1000])
 def test_in_a_browser_it_fits_runs_nothing_and_asks_for_nothing(pages, width):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
@@ -125,5 +187,5 @@ def test_in_a_browser_it_fits_runs_nothing_and_asks_for_nothing(pages, width):
             page.goto(path.as_uri())
             assert page.title() == page.inner_text("h1") == SCRIPT
             assert page.evaluate("document.documentElement.scrollWidth") <= width, name
-            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+            assert page.evaluate(ILLEGIBLE) == [], name
     assert not requests

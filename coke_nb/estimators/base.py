@@ -29,7 +29,7 @@ from ..inference.estimate import Estimate, LearnedEstimate
 from ..kernels.base import Kernel
 from ..learning.arms import combine_arms
 from ..reports.arms import summarise_arms
-from ..reports.summary import summarise
+from ..reports.summary import shareable, summarise
 from ..results.alerts import DataWarning, warn, warn_for
 from ..results.arms import (
     JointTest,
@@ -52,8 +52,9 @@ from ..results.ate import (
     shown_weights,
 )
 from ..results.balance import balance_table
+from ..results.comparison import comparison_table
 from ..results.contrasts import contrasts_of, require_arms
-from ..results.fitted import Fitted, source_table
+from ..results.fitted import Fitted, needs_rows, source_table
 from ..results.groups import group_table, projection_table, subgroup_table
 from ..results.heterogeneity import HeterogeneityTest, heterogeneity_in
 from ..results.indirect import UNSTATED, IndirectComparison, anchored
@@ -72,13 +73,16 @@ from ..results.predicting import (
     single_contrast,
     with_effect_columns,
 )
+from ..results.privacy import with_rare_labels_hidden
 from ..results.recording import record_fit
 from ..results.sensitivity import Sensitivity, measure_sensitivity
 from ..results.sites import new_site_interval, site_table, variance_table
 from ..results.tipping import TippingPoint, tipping_point_of
+from ..results.validation import Questions, Validation, validation_of
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
+from ..saving.without_rows import without_rows
 from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms
 from ..tables.intake import Schema
 from ..tables.preparing import prepare
@@ -105,6 +109,9 @@ def _seed(random_state: Any) -> int:
             f"random_state must be an integer from 0, a Generator or None; found {random_state!r}."
         )
     return int(random_state)
+
+
+_KEPT_ALPHA = 0.05  # that of the summary which a model keeps without its rows
 
 
 class _NotHeld(AttributeError, ValueError, NotImplementedError):
@@ -215,23 +222,38 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         return hasattr(self, "_state")
 
     @property
-    def _whole(self) -> Fitted:
-        """The fit, with any number of arms."""
+    def _kept(self) -> Fitted:
+        """The fit, with any number of arms, for a call that needs no rows."""
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
         warn_for(self)  # Every call on a fitted model starts here.
         return self._state
 
     @property
-    def _fitted(self) -> Fitted:
-        """The fit, for a call that compares two arms."""
-        if self._whole.has_several_arms:
+    def _whole(self) -> Fitted:
+        """The same, for a call that needs the rows."""
+        if not self._kept.holds_rows:
+            raise _NotHeld(needs_rows())
+        return self._kept
+
+    def _of_two_arms(self, fitted: Fitted) -> Fitted:
+        if fitted.has_several_arms:
             labels = self._labels
             raise _NotHeld(
                 f"This compares two arms; found a model with {len(labels)}: {labels}. Ask it of a "
                 f"pair, as in model.pair({labels[0]!r}, {labels[1]!r}), or see arms() and pairs()."
             )
-        return self._whole
+        return fitted
+
+    @property
+    def _kept_pair(self) -> Fitted:
+        """The fit, for a call that compares two arms and needs no rows."""
+        return self._of_two_arms(self._kept)
+
+    @property
+    def _fitted(self) -> Fitted:
+        """The fit, for a call that compares two arms and needs the rows."""
+        return self._of_two_arms(self._whole)
 
     @property
     def _labels(self) -> list[Any]:
@@ -241,10 +263,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _direction(self, T0: Any, T1: Any) -> tuple[Fitted, float]:
         """The two arms that an average compares, and the sign of its effect."""
-        if not self._whole.has_several_arms:
-            return self._whole, single_contrast(self._whole.schema, T0, T1)
-        start, end = named_pair(self._whole, T0, T1, ("T0", "T1"))
-        return pair_of(self._whole, min(start, end), max(start, end)), float(np.sign(end - start))
+        if not self._kept.has_several_arms:
+            return self._kept, single_contrast(self._kept.schema, T0, T1)
+        start, end = named_pair(self._kept, T0, T1, ("T0", "T1"))
+        return pair_of(self._kept, min(start, end), max(start, end)), float(np.sign(end - start))
 
     # Answers for each row
 
@@ -269,10 +291,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> effects = model.effect(registry)
         """
-        if self._whole.has_several_arms:
-            return effects_between(self._whole, X, T0, T1, None)[0]
-        request = Request(("effect",), contrast(self._fitted.schema, T0, T1))
-        return predict_columns(self._fitted, X, request)[0]
+        if self._kept.has_several_arms:
+            return effects_between(self._kept, X, T0, T1, None)[0]
+        request = Request(("effect",), contrast(self._kept_pair.schema, T0, T1))
+        return predict_columns(self._kept_pair, X, request)[0]
 
     def effect_interval(
         self, X: Any, *, T0: Any = CONTROL, T1: Any = TREATED, alpha: float = 0.05
@@ -294,12 +316,12 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> lower, upper = model.effect_interval(registry)
         """
-        if self._whole.has_several_arms:
-            lower, upper = effects_between(self._whole, X, T0, T1, alpha)
+        if self._kept.has_several_arms:
+            lower, upper = effects_between(self._kept, X, T0, T1, alpha)
             return lower, upper
-        z = row_critical_value(self._fitted, alpha)
-        request = Request(("lower", "upper"), contrast(self._fitted.schema, T0, T1), z)
-        lower, upper = predict_columns(self._fitted, X, request)
+        z = row_critical_value(self._kept_pair, alpha)
+        request = Request(("lower", "upper"), contrast(self._kept_pair.schema, T0, T1), z)
+        lower, upper = predict_columns(self._kept_pair, X, request)
         return lower, upper
 
     def const_marginal_effect(self, X: Any) -> Any:
@@ -308,8 +330,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         With more than two arms it has a column for each arm but the control, in the order of
         `categories`.
         """
-        if self._whole.has_several_arms:
-            return effects_by_arm(self._whole, X, self._labels, None)[0]
+        if self._kept.has_several_arms:
+            return effects_by_arm(self._kept, X, self._labels, None)[0]
         return self.effect(X)
 
     def const_marginal_effect_interval(self, X: Any, *, alpha: float = 0.05) -> tuple[Any, Any]:
@@ -317,8 +339,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
 
         With more than two arms, each limit has the columns of `const_marginal_effect`.
         """
-        if self._whole.has_several_arms:
-            lower, upper = effects_by_arm(self._whole, X, self._labels, alpha)
+        if self._kept.has_several_arms:
+            lower, upper = effects_by_arm(self._kept, X, self._labels, alpha)
             return lower, upper
         return self.effect_interval(X, alpha=alpha)
 
@@ -341,7 +363,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.with_effects(registry, alpha=0.05).to_parquet("effects")
         """
-        return with_effect_columns(self._fitted, X, alpha)
+        return with_effect_columns(self._kept_pair, X, alpha)
 
     def outcomes(self, X: Any) -> Any:
         """Each row's expected outcome under control and under treatment.
@@ -363,10 +385,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> risks = model.outcomes(registry)
         """
-        if self._whole.has_several_arms:
-            return outcomes_by_arm(self._whole, X, self._labels)
-        require_arms(self._fitted, "outcomes")
-        return predict(self._fitted, X, Request(("control", "treated"), np.ones(1)))
+        if self._kept.has_several_arms:
+            return outcomes_by_arm(self._kept, X, self._labels)
+        require_arms(self._kept_pair, "outcomes")
+        return predict(self._kept_pair, X, Request(("control", "treated"), np.ones(1)))
 
     # Averages over a population
 
@@ -428,7 +450,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> lower, upper = model.ate_interval()
         """
-        self._whole.learned()
+        self._kept.learned()
         fitted, sign = self._direction(T0, T1)
         target = self._target(X, target_weight, target_clusters)
         return average_interval(fitted, target, sign, alpha)
@@ -441,9 +463,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         X : table
             The population to average over.
         """
-        self._whole.learned()
-        by_arm = [average_inference(pair, X) for pair in against_control(self._whole)]
-        return inference_by_arm(by_arm) if self._whole.has_several_arms else by_arm[0]
+        self._kept.learned()
+        by_arm = [average_inference(pair, X) for pair in against_control(self._kept)]
+        return inference_by_arm(by_arm) if self._kept.has_several_arms else by_arm[0]
 
     def contrasts(
         self,
@@ -478,7 +500,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.contrasts().loc["ratio"]
         """
-        return contrasts_of(self._fitted, self._target(X, target_weight, target_clusters), alpha)
+        return contrasts_of(self._kept_pair, self._target(X, target_weight, target_clusters), alpha)
 
     def effect_by_group(
         self,
@@ -576,7 +598,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> COKE(categories=["placebo", "low", "high"]).fit(trial.y, trial.arm, X=covariates).arms()
         """
         target = self._target(X, target_weight, target_clusters)
-        by_pair = pair_averages(self._whole, target, "arms", only_control=True)
+        by_pair = pair_averages(self._kept, target, "arms", only_control=True)
         return arm_table(by_pair, self._labels, alpha)
 
     def pairs(
@@ -608,7 +630,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> model.pairs().query("pvalue < 0.05")
         """
         target = self._target(X, target_weight, target_clusters)
-        return pair_table(pair_averages(self._whole, target, "pairs"), self._labels, alpha)
+        return pair_table(pair_averages(self._kept, target, "pairs"), self._labels, alpha)
 
     def joint_test(
         self, X: Any = None, *, target_weight: Any = None, target_clusters: Any = None
@@ -630,7 +652,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> model.joint_test().pvalue
         """
         target = self._target(X, target_weight, target_clusters)
-        return joint_test_of(pair_averages(self._whole, target, "joint_test"))
+        return joint_test_of(pair_averages(self._kept, target, "joint_test"))
 
     def pair(self, control: Any, treated: Any) -> Self:
         """A model of two of the arms, which answers every call that compares two. It fits nothing.
@@ -651,18 +673,45 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.pair("low", "high").subgroups(["sex", "age"])
         """
-        arms = named_pair(self._whole, control, treated, ("control", "treated"))
-        if arms != (0, 1) and not self._whole.has_several_arms:
+        arms = named_pair(self._kept, control, treated, ("control", "treated"))
+        if arms != (0, 1) and not self._kept.has_several_arms:
             raise ValueError(
                 f"A fit to two arms has only the pair {tuple(self._labels)}; found them the other "
                 "way round. Pass T0 and T1 to effect and ate, or fit again with other categories."
             )
         model: Self = self._as_fitted().set_params(categories=tuple(self._labels[k] for k in arms))
-        model._state = pair_of(self._whole, *arms)
+        model._state = pair_of(self._kept, *arms)
         model._keep_settings()
         return model
 
     # Tables for a paper
+
+    def comparison(self, contrast: str = "difference", *, alpha: float = 0.05) -> pd.DataFrame:
+        """The study's own result, the weights alone, the model alone, and our estimate.
+
+        It warns if the weights' own estimate lies outside our 95% interval. The first two rows
+        honour sampling weights, clusters and sites, and are Kaplan and Meier's for a censored
+        time. They use the rows that the fit stored, which are a sample if there were over 60,000.
+
+        Parameters
+        ----------
+        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
+            The scale. It must be a row of `contrasts()`.
+        alpha : float
+            The significance level.
+
+        Returns
+        -------
+        DataFrame
+            The row `unadjusted` is for the study's own people. The rows `weights`, `model` and
+            `estimate` are for the target. Each has the `control` and `treated` values, and the
+            contrast's `estimate`, `std_error`, `lower` and `upper`. The model has no interval.
+
+        Examples
+        --------
+        >>> coke_nb.plots.comparison(model.comparison("ratio"))
+        """
+        return comparison_table(self._fitted, contrast, alpha)
 
     def balance(self, compare: str = "target") -> pd.DataFrame:
         """Each covariate's mean in the source and in the target, before and after weighting.
@@ -719,7 +768,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             Each group's `rows`; its `control` and `treated` values; the contrast's `estimate`,
             `std_error`, `lower` and `upper`; its covariate's `interaction_pvalue`; and the share
             of it that is `unsupported`. A group with under two rows in an arm of the study has no
-            interval. For a table, or a large target on Dask, `rows` is an estimate.
+            interval. For a table, or a large target on Dask, `rows` is an estimate. `n_control` and
+            `n_treated` count the study's people in the group who have an outcome, and for a binary
+            or censored one `events_control` and `events_treated` count their events. Those are
+            estimates if the study has over 60,000 rows, or if identical rows were pooled.
 
         Examples
         --------
@@ -882,7 +934,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         return measure_overlap(self._fitted, self._target(X, target_weight), kernel)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The sizes, the ATE, the test of heterogeneity, the overlap and any warnings.
+        """The ATE, the sizes, heterogeneity, overlap and any warnings; and then the details.
 
         Parameters
         ----------
@@ -898,9 +950,14 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> print(model.summary())
         """
-        if self._whole.has_several_arms:
-            return summarise_arms(self._whole, type(self).__name__, alpha)
-        return summarise(self._fitted, type(self).__name__, self._as_fitted().kernel, alpha)
+        if alpha == _KEPT_ALPHA and (kept := self._kept.kept_summary) is not None:
+            return kept
+        return self._summary_of(self._whole, alpha)
+
+    def _summary_of(self, whole: Fitted, alpha: float) -> Summary:
+        if whole.has_several_arms:
+            return summarise_arms(whole, type(self).__name__, alpha)
+        return summarise(whole, type(self).__name__, self._as_fitted().kernel, alpha)
 
     # Files
 
@@ -912,9 +969,15 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         subgroups: Sequence[str] | None = None,
         contrast: str = "difference",
         cuts: int | Mapping[str, Cuts] | None = None,
+        outcome: str | None = None,
+        treatment: str | None = None,
+        indirect: IndirectComparison | Sequence[IndirectComparison] | None = None,
         alpha: float = 0.05,
     ) -> None:
-        """Write one HTML page about the fit. It opens offline, and holds no individual's row.
+        """Write one HTML page about the fit, for a reader. It opens offline, and on a phone.
+
+        It holds no one's row, and leaves out levels, groups, sites and counts of events that
+        describe fewer than five people. That is not differential privacy.
 
         Parameters
         ----------
@@ -924,8 +987,16 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             The page's heading.
         subgroups : list of str, optional
             The covariates that define subgroups. By default they are the first six.
-        contrast, cuts
-            For the subgroups, as in `subgroups`.
+        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
+            The scale of the subgroups, and of the comparison with the plain answers.
+        cuts
+            As for `subgroups`.
+        outcome : str, optional
+            What was measured, in your words. By default it is the name of the outcome's column.
+        treatment : str, optional
+            What was given, in your words. By default it is the name of the column `T`.
+        indirect : IndirectComparison or list of them, optional
+            Results of `coke_nb.indirect` for this model, to be shown with it.
         alpha : float
             The significance level.
 
@@ -934,11 +1005,14 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> model.report("report.html", subgroups=["sex", "age"], contrast="ratio")
         """
         from coke_nb.reports.arms_page import arms_page
-        from coke_nb.reports.page import Contents, report_page
+        from coke_nb.reports.page import report_page
+        from coke_nb.reports.sections import Contents
 
         version = sys.modules["coke_nb"].__version__
         names = [subgroups] if isinstance(subgroups, str) else subgroups
-        contents = Contents(names, contrast, cuts, alpha)
+        listed: Any = [] if indirect is None else indirect
+        others = listed if isinstance(listed, list | tuple) else [listed]
+        contents = Contents(names, contrast, cuts, alpha, outcome, treatment, others)
         method = self._as_fitted().set_params(progress=True)  # Its default, so it is not printed.
         if self._whole.has_several_arms:
             page = arms_page(self._whole, repr(method), version, title, contents)
@@ -947,32 +1021,46 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         with replacing(path) as file:
             file.write(page.encode(errors="replace"))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model for `coke_nb.load`. The file contains source and target rows.
+    def save(self, path: str | os.PathLike[str], *, rows: bool = True) -> None:
+        """Write the fitted model for `coke_nb.load`. By default it holds source and target rows.
 
         Parameters
         ----------
         path : str or path
             Where to write. A file that is there is replaced, and keeps its permissions.
+        rows : bool
+            If false, the file holds no one's row, kernel centres included, and no label or outlying
+            value that fewer than five people have. It still gives `effect`, `effect_interval`,
+            `with_effects` and `outcomes`; `ate`, `ate_interval`, `contrasts` (without the hazard
+            ratio), `arms` and `pairs`; and the `summary()` as it was. Other calls say that they
+            need the rows. This is not differential privacy: the file has sums over the rows, from
+            which someone who knew most of them could learn about the rest.
 
         Examples
         --------
         >>> model.save("trial.coke")
+        >>> model.save("for_a_colleague.coke", rows=False)
         """
-        settings = self._as_fitted().get_params(deep=False)
-        write_model(path, type(self).__name__, settings, self._whole)
+        if not isinstance(rows, bool | np.bool_):
+            raise TypeError(f"rows must be True or False; found {rows!r}.")
+        fitted = self._whole if rows else self._kept
+        if fitted.holds_rows and not rows:
+            fitted.learned("save(rows=False)")
+            hidden = with_rare_labels_hidden(fitted)
+            fitted = without_rows(fitted, shareable(hidden, self._summary_of(hidden, _KEPT_ALPHA)))
+        write_model(path, type(self).__name__, self._as_fitted().get_params(deep=False), fitted)
 
     # What the fit has read and chosen
 
     @property
     def n_features_in_(self) -> int:
         """The number of columns of X."""
-        return self._whole.schema.n_x
+        return self._kept.schema.n_x
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
         """The names of X's columns. As in scikit-learn, it is absent if they had none."""
-        encoder = self._whole.schema.x
+        encoder = self._kept.schema.x
         if not encoder.named:
             raise AttributeError("X had no column names, so there is no feature_names_in_.")
         return np.array(encoder.names, dtype=object)
@@ -985,7 +1073,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     @property
     def solver_(self) -> str:
         """The solver that ran."""
-        return self._whole.estimate.solver
+        return self._kept.estimate.solver
 
     @property
     def X_source_(self) -> pd.DataFrame:
@@ -1081,6 +1169,66 @@ class CateEstimator(EffectModel):
         source = SourceInput(Y, T, X, W, design, missing_outcomes=missing_outcomes)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
+
+    def validate(
+        self,
+        Y: Any,
+        T: Any,
+        *,
+        X: Any,
+        W: Any = None,
+        sample_weight: Any = None,
+        clusters: Any = None,
+        propensity: Any = None,
+        cost: float = 0.0,
+        higher_is_better: bool = True,
+        groups: int = 5,
+        alpha: float = 0.05,
+    ) -> Validation:
+        """Judge the predicted effects on rows that have outcomes, and that the fit has not seen.
+
+        The rows may come from the source or from the target. Among them, treatment must be as good
+        as random given `X` and `W`. Each row gets a doubly robust score, from regressions that are
+        cross-fitted on these rows.
+
+        Parameters
+        ----------
+        Y, T : column of length n
+            The held-out rows' outcome and treatment, coded as they were for `fit`.
+        X : table with n rows
+            Their covariates. Columns that the model does not use are ignored.
+        W : table with n rows, optional
+            Further confounders to adjust for.
+        sample_weight : column of length n, optional
+            A sampling weight for each row.
+        clusters : column of length n, optional
+            A label for each row's school, ward or site. Rows that share one may be dependent.
+        propensity : float or column of length n, optional
+            The chance of being treated, if a trial's design gives it. By default it is estimated.
+        cost : float
+            The benefit, in the outcome's unit, above which a person is worth treating.
+        higher_is_better : bool
+            Whether a benefit is a rise in the outcome, or a fall. It sets the order of the ranking
+            and the rule for whom to treat.
+        groups : int
+            Into how many groups to cut the rows, by their predicted effects.
+        alpha : float
+            The significance level.
+
+        Returns
+        -------
+        Validation
+            With the calibration slope and the test of the ranking in `tests`, observed against
+            predicted effects in `groups`, and the gain from targeting in `policy`.
+
+        Examples
+        --------
+        >>> result = model.validate(held_out.y, held_out.treated, X=held_out, propensity=0.5)
+        >>> coke_nb.plots.validation(result)
+        """
+        given = SourceInput(Y, T, X, W, StudyDesign(sample_weight, clusters)).by_name()
+        questions = Questions(cost, higher_is_better, groups, alpha)
+        return validation_of(self._fitted, given | {"propensity": propensity}, questions)
 
 # %% ../../nbs/api/estimators/01_base.ipynb #9568a772
 def indirect(

@@ -11,23 +11,28 @@ import numbers
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from ..causal.populations import Source, Target
+from ..causal.populations import Source, SourceRows, Target
 from ..causal.selection import check_objective
-from ..compute.arrays import as_decimal
+from ..causal.splitting import SAMPLE_ROWS
+from ..compute.arrays import Floats, as_decimal
 from .base import progress_bar
 from .coke import LearningModel, refused_when_learning, settled_for_learning
 from ..inference.estimate import Estimate
 from ..inference.hazards import ESTIMANDS
 from ..learning.default import REPORTS
 from ..learning.stages import Options
+from ..results.alerts import held_back
 from ..results.arms import curves_by_arm
 from ..results.checks import ARM_NAMES
 from ..results.curves import curve_table, numbers_at_risk, study_curves, target_curves
+from ..results.validation import Questions, Validation, validation_of
 from ..ridge.path import Plan
 from ..survival.fitting import fit_survival
-from ..tables.arguments import SourceInput, StudyDesign, TargetInput, time_and_event
+from ..tables.arguments import SourceInput, StudyDesign, Tables, TargetInput, time_and_event
+from ..tables.checks import digest
 from ..tables.intake import Schema
 
 # %% ../../nbs/api/estimators/03_survival.ipynb #0a8a751b
@@ -119,6 +124,68 @@ class SurvivalCOKE(LearningModel):
         source = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters, sites), event)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
+
+    def validate(
+        self,
+        time: Any,
+        T: Any,
+        *,
+        event: Any = None,
+        X: Any,
+        W: Any = None,
+        sample_weight: Any = None,
+        clusters: Any = None,
+        propensity: Any = None,
+        cost: float = 0.0,
+        higher_is_better: bool = True,
+        groups: int = 5,
+        alpha: float = 0.05,
+    ) -> Validation:
+        """Judge the predicted effects on rows that were followed, and that the fit has not seen.
+
+        It is as `COKE.validate`, with a pseudo-outcome in place of each censored time. Those come
+        from new models of the hazard and of censoring, so it takes about as long as a fit.
+
+        Parameters
+        ----------
+        time, event
+            As for `fit`.
+        T : column of length n
+            The held-out rows' treatment, coded as it was for `fit`.
+        X, W, sample_weight, clusters, propensity, cost, higher_is_better, groups, alpha
+            As for `COKE.validate`.
+
+        Returns
+        -------
+        Validation
+
+        Examples
+        --------
+        >>> model.validate(held_out.days, held_out.treated, event=held_out.died, X=held_out)
+        """
+        time, event = time_and_event(time, event)
+        given = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters), event).by_name()
+        questions = Questions(cost, higher_is_better, groups, alpha)
+        given["propensity"] = propensity
+        return validation_of(self._fitted, given, questions, self._pseudo_outcomes)
+
+    def _pseudo_outcomes(self, tables: Tables, rows: SourceRows) -> Floats:
+        """Those of new fits to the `rows`, in batches that a fit keeps whole."""
+        values = np.full(len(rows), np.nan)
+        count = math.ceil(len(rows) / SAMPLE_ROWS)
+        for batch in (np.argsort(rows.arm, kind="stable")[k::count] for k in range(count)):
+            own = {name: table.loc[rows.position[batch]] for name, table in tables.items()}
+            design = {name: own.get(name) for name in ("W", "sample_weight")}
+            model = self._as_fitted().set_params(progress=False, categories=None)
+            with held_back():
+                model.fit(own["time"], rows.arm[batch], event=own["event"], X=own["X"], **design)
+            found = model._fitted.responses
+            values[batch[found.position]] = found.y
+        # A fit keeps one of each set of identical rows, and the others take its value.
+        keys = digest(np.column_stack([rows.Z, rows.y, rows.arm, rows.observed]))
+        return (
+            pd.Series(values).fillna(pd.Series(values).groupby(keys).transform("first")).to_numpy()
+        )
 
     def curves(
         self,

@@ -213,6 +213,19 @@ class Averages:
         weights = np.tensordot(self.weights, gradients.sum(axis=3), ([1, 2], [1, 2]))
         return np.diag(self._noise(self._row_errors(gradients), weights, gradients)[0])
 
+    def noise_degrees(self, gradients: Floats) -> Floats:
+        """The degrees of freedom of that part."""
+        weights = np.tensordot(self.weights, gradients.sum(axis=3), ([1, 2], [1, 2]))
+        return self._noise(self._row_errors(gradients), weights, gradients)[1]
+
+    def site_errors(self, gradients: Floats) -> Floats:
+        """Each site's error in each statistic."""
+        site = self.rows.site
+        leverage = 1 - self.correction.site_degrees / len(np.unique(site[self._plain_weights > 0]))
+        return unit_sums(
+            site, self._weighted(self.weights, self._errors(site, leverage), gradients)
+        )
+
     @staticmethod
     def _weighted(weights: Floats, values: Floats, gradients: Floats) -> Floats:
         """What each row's `values` add to each statistic."""
@@ -250,9 +263,7 @@ class Averages:
             return by_unit.T @ by_unit, degrees
         site = self.rows.site
         most = self.correction.site_degrees
-        leverage = 1 - most / len(np.unique(site[self._plain_weights > 0]))
-        of_rows = self._weighted(self.weights, self._errors(site, leverage), gradients)
-        by_site = unit_sums(site, of_rows)
+        by_site = self.site_errors(gradients)
         within = by_unit.T @ by_unit
         variances = np.maximum(np.diag(within), (by_site**2).sum(axis=0))
         values, axes = np.linalg.eigh(by_site.T @ by_site - within)

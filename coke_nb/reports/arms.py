@@ -8,11 +8,16 @@ __all__ = ['summarise_arms']
 # %% ../../nbs/api/reports/30_arms.ipynb #e06b4e11
 from collections import defaultdict
 
-from .summary import Lines, arms_in_words, design_lines
+from .summary import Lines, arms_in_words, arranged, places_of
 from ..results.arms import arm_table, joint_test_of, pair_averages, pair_table
 from ..results.fitted import Fitted
 from ..results.heterogeneity import heterogeneity
-from ..results.layout import Summary, number, p_value, with_interval
+from ..results.layout import (
+    Summary,
+    fixed_interval,
+    p_value,
+    span_text,
+)
 from ..results.outcomes import CensoredTime
 from ..results.overlap import measure_overlap
 from ..results.pairs import against_control
@@ -22,17 +27,21 @@ from ..tables.arguments import TargetInput
 def _means_and_pairs(whole: Fitted, alpha: float) -> list[tuple[str, str]]:
     by_pair = pair_averages(whole, TargetInput(), "summary")
     names = whole.schema.arm_names
+    places = places_of(whole)
     means = arm_table(by_pair, names, alpha)[["estimate", "lower", "upper"]].to_numpy()
     lines = [
-        ("" if arm else "Arms in the target", f"T = {names[arm]}: {with_interval(row, alpha, 4)}")
+        (
+            "" if arm else "Arms in the target",
+            f"T = {names[arm]}: {fixed_interval(row, alpha, places)}",
+        )
         for arm, row in enumerate(means)
     ]
     pvalue = joint_test_of(by_pair).pvalue
     verdict = "the arms differ" if pvalue <= alpha else "the differences may be chance"
     lines.append(("Joint test", f"{p_value(pvalue)}: {verdict}"))
     lines.append(("Pairs", f"with {100 * (1 - alpha):g}% intervals that hold together"))
-    for control, treated, *limits, pvalue in pair_table(by_pair, names, alpha).to_numpy():
-        shown = "{} ({} to {})".format(*(number(value, 4) for value in limits))
+    for control, treated, value, low, high, pvalue in pair_table(by_pair, names, alpha).to_numpy():
+        shown = span_text(value, low, high, places)
         lines.append(("", f"{treated} against {control}: {shown}, {p_value(pvalue)}"))
     return lines
 
@@ -64,8 +73,6 @@ def summarise_arms(whole: Fitted, estimator: str, alpha: float) -> Summary:
             lines["Events by the horizon"] = ", ".join(counts)
         if confounders := whole.schema.encoder.names[whole.schema.n_x :]:
             lines["Also adjusted for"] = ", ".join(confounders)
-        notes = [("Warning", message) for message in whole.warnings] or [("Warnings", "none")]
-        ordered = *design_lines(whole).items(), *_means_and_pairs(whole, alpha), *lines.items()
-        whole.summaries[alpha] = Summary(f"{estimator}: effects on the target", (*ordered, *notes))
+        whole.summaries[alpha] = arranged(whole, estimator, _means_and_pairs(whole, alpha), lines)
     summary: Summary = whole.summaries[alpha]
     return summary

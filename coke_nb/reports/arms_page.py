@@ -5,92 +5,95 @@
 # %% auto #0
 __all__ = ['arms_page']
 
-# %% ../../nbs/api/reports/31_arms_page.ipynb #b02d3adf
+# %% ../../nbs/api/reports/31_arms_page.ipynb #1fb6c8c7
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from .figures import draw_curves, draw_subgroups, height_for
-from .methods import assumptions, methods_paragraph
+from .cautions import for_a_reader
+from .markup import Row, Section, Table, render
 from .page import (
-    ONE_AT_A_TIME,
-    Contents,
-    Section,
-    cells_of,
-    render,
-    sections_of,
-    svg_of,
+    check_contents,
+    closing_sections,
+    plain_lines,
+    results_of,
+    study_section,
 )
-from .summary import design_lines, summarise
+from .sections import LIMITS, Contents, Entry, Writer, curves_section, records
+from .summary import places_of
 from ..results.alerts import held_back
 from ..results.arms import arm_table, curves_by_arm, joint_test_of, pair_averages, pair_table
-from ..results.contrasts import check_contrast
 from ..results.curves import numbers_at_risk, study_curves
 from ..results.fitted import Fitted
-from ..results.layout import p_value, printable
+from ..results.layout import p_value
 from ..results.outcomes import CensoredTime
 from ..results.pairs import against_control
+from ..results.privacy import with_rare_labels_hidden
 from ..tables.arguments import TargetInput
 
-# %% ../../nbs/api/reports/31_arms_page.ipynb #f06a6cb0
-def _all_arms(whole: Fitted, alpha: float) -> Iterator[Section]:
-    names = whole.schema.arm_names
-    outcome = {"Outcome": whole.schema.outcome_name} if whole.schema.outcome_name else {}
-    yield Section("The populations", lines=design_lines(whole) | outcome)
+# %% ../../nbs/api/reports/31_arms_page.ipynb #a612fcf6
+def _all_arms(writer: Writer) -> Iterator[Section]:
+    whole = writer.fitted
+    alpha = writer.contents.alpha
     by_pair = pair_averages(whole, TargetInput(), "report")
-    yield Section("Each arm in the target", table=cells_of(arm_table(by_pair, names, alpha)))
+    means = arm_table(by_pair, writer.arms, alpha)[LIMITS]
+    rows = [Row(name, [writer.span(row.values())]) for name, row in records(means)]
+    caption = f"Each arm's {writer.mean_name}, with its {writer.level} interval."
+    table = Table(caption, ["Arm", "Estimate (interval)"], rows)
+    yield Section("Each arm in the target", tables=[table])
 
-    table = pair_table(by_pair, names, alpha)
-    table = table.set_axis(table["treated"] + " against " + table["control"])
-    drawn = table.assign(
-        contrast="difference", covariate=table["control"], interaction_pvalue=np.nan
-    )
+    entries = [
+        Entry(
+            f"{row['treated']} against {row['control']}",
+            [p_value(row["pvalue"])],
+            [row[key] for key in LIMITS],
+        )
+        for _, row in records(pair_table(by_pair, writer.arms, alpha))
+    ]
     text = (
         "These intervals hold together, and the p-values allow for all the pairs. The sections on "
         "each arm below make no such allowance."
     )
-    yield Section(
-        "All pairs",
-        [text],
-        figure=svg_of(draw_subgroups, height_for(len(table) + len(names) // 2), drawn),
-        caption=f"Each pair's difference, with simultaneous {100 * (1 - alpha):g}% intervals.",
-        table=cells_of(table.drop(columns=["control", "treated"])),
-    )
+    caption = f"Each pair's {writer.scale()}, with simultaneous intervals."
+    table = writer.forest(caption, ["Pair", "Test"], entries, "difference")
+    yield Section("All pairs", [text], tables=[table])
     if isinstance(whole.outcome, CensoredTime):
-        curves = curves_by_arm(whole, TargetInput(), names, alpha)
-        figure = svg_of(
-            draw_curves, 4.6, curves, study_curves(whole, names), numbers_at_risk(whole, names)
-        )
-        caption = "The target's curves with limits at each time, and the study's own curves."
-        yield Section("Survival curves", figure=figure, caption=caption)
+        target = curves_by_arm(whole, TargetInput(), writer.arms, alpha)
+        own = study_curves(whole, writer.arms), numbers_at_risk(whole, writer.arms)
+        yield curves_section(writer, target, *own)
 
 
-_SHOWN_ONCE = ("The populations", "Survival curves", "Assumptions")
+def _each_arm(writer: Writer, estimator: str) -> Iterator[Section]:
+    for pair in against_control(writer.fitted):
+        of_pair = replace(writer, fitted=pair)
+        for section in results_of(
+            of_pair, plain_lines(pair, estimator, None, writer.contents.alpha)
+        ):
+            yield replace(section, title=f"{section.title}: {of_pair.against}")
 
 
-def _each_arm(whole: Fitted, estimator: str, contents: Contents) -> Iterator[Section]:
-    for pair in against_control(whole):
-        control, treated = pair.schema.arm_names
-        lines = dict(summarise(pair, estimator, None, contents.alpha).lines)
-        for section in sections_of(pair, lines, contents):
-            if section.title not in _SHOWN_ONCE:
-                yield replace(section, title=f"{section.title}: {treated} against {control}")
+def _answer(writer: Writer) -> str:
+    whole = writer.fitted
+    alpha = writer.contents.alpha
+    by_pair = pair_averages(whole, TargetInput(), "report")
+    pvalues = pair_table(by_pair, writer.arms, alpha)["pvalue"]
+    of_treatment = f" of {writer.contents.treatment}" if writer.contents.treatment else ""
+    return (
+        f"In the {'fixed ' * whole.fixed_target}target population, the test that all "
+        f"{len(writer.arms)} arms{of_treatment} are alike in {writer.outcome or 'the outcome'} has "
+        f"{p_value(joint_test_of(by_pair).pvalue)}. The {writer.scale()} is clear of zero for "
+        f"{(pvalues < alpha).sum()} of the {len(pvalues)} pairs, by simultaneous {writer.level} "
+        "intervals."
+    )
 
 
 def arms_page(whole: Fitted, estimator: str, version: str, title: str, contents: Contents) -> str:
     """The page's HTML. `estimator` is the model's printed form."""
-    check_contrast(whole, contents.contrast)
-    with ONE_AT_A_TIME, held_back() as ours:
-        sections = [*_all_arms(whole, contents.alpha), *_each_arm(whole, estimator, contents)]
-    sections.append(Section("Assumptions", points=list(assumptions(whole))))
-    sections.append(Section("Methods", [methods_paragraph(whole, estimator, version)]))
-    by_pair = pair_averages(whole, TargetInput(), "report")
-    pvalues = pair_table(by_pair, whole.schema.arm_names, contents.alpha)["pvalue"]
-    answer = (
-        f"In the {'fixed ' * whole.fixed_target}target population, the test that all "
-        f"{len(whole.schema.arms)} arms are alike has {p_value(joint_test_of(by_pair).pvalue)}. "
-        f"The {whole.outcome.effect_name} is clear of zero for {(pvalues < contents.alpha).sum()} "
-        f"of the {len(pvalues)} pairs, by simultaneous {100 * (1 - contents.alpha):g}% intervals."
-    )
-    return printable(render(title, answer, list(dict.fromkeys([*whole.warnings, *ours])), sections))
+    name = estimator.partition("(")[0]
+    with held_back() as ours:
+        check_contents(whole, contents)
+        whole = with_rare_labels_hidden(whole)
+        writer = Writer(whole, contents, places_of(whole))
+        study = study_section(writer)
+        sections = [study, *_all_arms(writer), *_each_arm(writer, name)]
+    sections += closing_sections(whole, estimator, version)
+    return render(title, _answer(writer), for_a_reader([*whole.warnings, *ours]), sections)

@@ -30,6 +30,7 @@ from .earlier import (
 from .fitted import Fitted, fair_rows
 from .populations import population_of, projection_target
 from .predicting import Request, predict_columns
+from .row_free import row_free_average, row_free_population
 from .target_averages import as_averages, over_population
 from ..tables.arguments import TargetInput
 from ..tables.targets import Population
@@ -43,6 +44,8 @@ def averages(
 
     None stands for the fitted target.
     """
+    if not fitted.holds_rows:
+        return row_free_average(fitted, population)
     if fitted.correction is not None:
         answers = fitted.answers if population is None else {}
         if "average" not in answers:
@@ -57,13 +60,15 @@ def averages(
 
 # %% ../../nbs/api/results/12_ate.ipynb #23c8b730
 def is_one_cluster(rows: TargetRows) -> bool:
-    return bool(rows.cluster[0] != NO_CLUSTER and not np.ptp(rows.cluster))
+    return bool(len(rows) and rows.cluster[0] != NO_CLUSTER and not np.ptp(rows.cluster))
 
 
 def checked_population(
     fitted: Fitted, target: TargetInput, *, for_intervals: bool
 ) -> tuple[Population | None, TargetRows]:
     """The population that a call names and a sample of it, with warnings. None is the target."""
+    if not fitted.holds_rows:
+        return row_free_population(fitted, target)
     population = population_of(fitted, target, for_intervals)
     if target.X is None:
         return None, fitted.target

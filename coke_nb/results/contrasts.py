@@ -42,6 +42,8 @@ FEW_RATIO_EVENTS = 5
 
 def doubtful_means(fitted: Fitted, average: Average) -> list[str]:
     """A warning if an arm's mean is out of range, or rests on almost no events."""
+    if not fitted.holds_rows:
+        return list(fitted.aggregates[0].doubts)
     source = fitted.source
     if (counted := fitted.outcome.events(source, average.value[1:])) is None:
         return []

@@ -95,6 +95,8 @@ def event_margins(
 # %% ../../nbs/api/results/07_events.ipynb #befee56e
 def margins_for_few_events(fitted: Fitted, z: float) -> Floats:
     """What a score interval adds below and above the study's difference, in squares' root."""
+    if not fitted.holds_rows:
+        return fitted.aggregates[0].margins_for_few_events(z)
     scale = event_scale(fitted)
     if scale is None:
         return np.zeros(2)

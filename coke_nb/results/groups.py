@@ -35,7 +35,7 @@ from ..inference.projection import (
     critical_value,
 )
 from .alerts import DataWarning, OverlapWarning, warn
-from .checks import SampleAndExtremes, unsupported
+from .checks import ARM_NAMES, SampleAndExtremes, unsupported
 from .contrasts import check_contrast, require_arms
 from .curves import CorrectedCurves, SurvivalCurves, log_hazard_ratios
 from .earlier import (
@@ -49,6 +49,7 @@ from .earlier import (
 )
 from .fitted import Fitted
 from .labels import Cuts, grouped, is_continuous
+from .outcomes import Binary, CensoredTime
 from .populations import population_of, projection_target
 from .target_averages import as_averages, corrected, for_each_term, modelled_over
 from ..tables.arguments import TargetInput
@@ -166,7 +167,11 @@ class ByGroup:
         parts = []
         for k in range(len(self.members)):  # one at a time, as each has a covariance over times
             inside = (self.codes == k).astype(np.float64)[:, None]
-            target = projection_target(fitted, self.population, inside)
+            population = self.population
+            if population.baseline is None and not population.clustered:  # the rest add nothing
+                population = replace(population, rows=Partitions([self.members[k]]))
+                inside = inside[self.codes == k]
+            target = projection_target(fitted, population, inside)
             parts.append(modelled_over(fitted, target, of_curves=True))
         return CorrectedCurves(fitted, self._corrected(Modelled.join(parts), of_curves=True))
 
@@ -458,6 +463,26 @@ def _on_scale(groups: ByGroup, contrast: str) -> tuple[Floats, Floats, Floats]:
     return means @ DIFFERENCE, covariance + np.diag(excess), degrees
 
 
+def _study_counts(groups: ByGroup) -> dict[str, Ints]:
+    """Each group's people with an outcome in either arm of the study, and any events."""
+    fitted = groups.fitted
+    rows = fitted.stored
+    counted: dict[str, Floats] = {"n": np.ones(len(rows))}
+    if isinstance(fitted.outcome, Binary):
+        counted["events"] = rows.y
+    elif isinstance(fitted.outcome, CensoredTime) and fitted.curves.residuals is not None:
+        counted["events"] = (fitted.curves.residuals.at_limit[:, -1] < 0).astype(np.float64)
+    members = indicators(len(groups.members))(np.asarray(groups.stored_codes))
+    expansion = np.add(fitted.study.arm_rows, fitted.study.pooled) / np.bincount(rows.arm)
+    return {
+        f"{what}_{name}": np.rint(expansion[arm] * values * (rows.arm == arm) @ members).astype(
+            np.int64
+        )
+        for what, values in counted.items()
+        for arm, name in enumerate(ARM_NAMES)
+    }
+
+
 def _of_covariate(
     groups: ByGroup, names: Sequence[str], has_missing: bool, contrast: str, alpha: float
 ) -> pd.DataFrame:
@@ -524,6 +549,7 @@ def subgroup_table(
         labels = [f"{column.name}: {name}" for name in grouping.names]
         table = _of_covariate(groups, labels, grouping.has_missing, contrast, alpha)
         table.insert(0, "covariate", column.name)
-        table["unsupported"] = groups.unsupported(lacking)
-        tables.append(table)
+        tables.append(
+            table.assign(unsupported=groups.unsupported(lacking), **_study_counts(groups))
+        )
     return pd.concat(tables).rename_axis("subgroup")

@@ -30,7 +30,8 @@ from ..inference.mixed_model import MetaAnalysis, SiteFit, SiteMeans, site_total
 from ..inference.projection import Modelled
 from ..inference.settings import INFERENCE
 from ..learning.default import relevance
-from .fitted import Fitted
+from .fitted import Fitted, needs_rows
+from ..tables.intake import Schema
 
 # %% ../../nbs/api/results/30_pairs.ipynb #e64e20d2
 def _sample_fit(pair: Fitted, correction: Correction) -> SampleFit:
@@ -106,15 +107,18 @@ def _modelled(whole: Fitted, control: int, treated: int) -> tuple[Modelled, ...]
     return kept if control < treated else tuple(map(_swapped, kept))
 
 # %% ../../nbs/api/results/30_pairs.ipynb #85ccc15b
-def _rows_of_pair(whole: Fitted, arms: Sequence[int]) -> Fitted:
-    """The record with two arms' labels, counts and rows."""
-    schema = whole.schema
-    study = whole.study
-    source = whole.source.of_pair(*arms)
-    stored = whole.stored.of_pair(*arms)
+def _schema_of_pair(schema: Schema, arms: Sequence[int]) -> Schema:
     labels = tuple(schema.arms[k] for k in arms)
     others = tuple(sorted({*schema.arms, *schema.other_labels} - set(labels)))
     spellings = tuple(schema.arm_names[k] for k in arms)
+    return replace(schema, arms=labels, other_labels=others, arm_spellings=spellings)
+
+
+def _rows_of_pair(whole: Fitted, arms: Sequence[int]) -> Fitted:
+    """The record with two arms' labels, counts and rows."""
+    study = whole.study
+    source = whole.source.of_pair(*arms)
+    stored = whole.stored.of_pair(*arms)
     counts = np.array([study.arm_rows, study.pooled, study.missing])[:, arms]
     arm_rows, pooled, missing = map(tuple, counts.tolist())
     study = replace(study, arm_rows=arm_rows, pooled=pooled, missing=missing)
@@ -124,7 +128,7 @@ def _rows_of_pair(whole: Fitted, arms: Sequence[int]) -> Fitted:
         study = replace(study, clusters=len(np.unique(stored.cluster)))
     return replace(
         whole,
-        schema=replace(schema, arms=labels, other_labels=others, arm_spellings=spellings),
+        schema=_schema_of_pair(whole.schema, arms),
         study=study,
         source=source,
         larger_sample=stored if len(stored) > len(source) else None,
@@ -185,6 +189,22 @@ def _cut(whole: Fitted, control: int, treated: int) -> Fitted:
     return replace(pair, estimate=estimate)
 
 
+def _cut_without_rows(whole: Fitted, control: int, treated: int) -> Fitted:
+    if control > treated:
+        raise NotImplementedError(needs_rows("A pair in the other order than that of categories"))
+    estimate = whole.estimate
+    assert isinstance(estimate, CombinedEstimate)
+    estimate = replace(estimate, arms=(control, treated))
+    uncertainty = min((member.uncertainty for member in estimate.involved), key=lambda u: u.degrees)
+    return replace(
+        whole,
+        schema=_schema_of_pair(whole.schema, estimate.arms),
+        estimate=replace(estimate, uncertainty=uncertainty),
+        aggregates=(whole.aggregates[all_pairs(whole).index((control, treated))],),
+        kept_summary=None,
+    )
+
+
 def pair_of(whole: Fitted, control: int, treated: int) -> Fitted:
     """The fit for two arms, by their numbers. The comparisons against the control are cached."""
     if not whole.has_several_arms:
@@ -193,7 +213,7 @@ def pair_of(whole: Fitted, control: int, treated: int) -> Fitted:
     key = f"arm {treated}" if control == CONTROL_ARM else "last pair"
     arms, pair = whole.answers.get(key, (None, whole))
     if arms != (control, treated):
-        pair = _cut(whole, control, treated)
+        pair = (_cut if whole.holds_rows else _cut_without_rows)(whole, control, treated)
         whole.answers[key] = (control, treated), pair
     assert isinstance(pair, Fitted)
     return pair

@@ -25,6 +25,7 @@ from .alerts import DataWarning, OverlapWarning, Shown, warn
 from .checks import unsupported
 from .events import margins_for_few_events
 from .fitted import Fitted, bounded
+from .row_free import beyond_the_ends
 from ..tables.arguments import arm_label, as_typed
 from ..tables.baseline import TargetSummary
 from ..tables.encoder import Encoder, Findings, describe, needed_columns, with_formats_of
@@ -145,7 +146,10 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
         checked.append(codes[rng.choice(len(codes), min(count, len(codes)), replace=False)])
     warn(describe(findings, "X"), DataWarning, request.shown)
     if n:
-        cautions = unsupported(fitted, TargetRows.of(np.vstack(checked)), "X")
+        rows = TargetRows.of(np.vstack(checked))
+        cautions = (
+            unsupported(fitted, rows, "X") if fitted.holds_rows else beyond_the_ends(fitted, rows)
+        )
         warn(cautions, OverlapWarning, request.shown)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)
 

@@ -209,7 +209,8 @@ def _from_version_4(document: Document) -> Document:
         "missing": (0, 0),
         "rows_of_other_arms": None,
     }
-    return document | {"source": source | added, "estimate": estimate}
+    names = document["input"] | {"treatment_name": "", "event_name": ""}
+    return document | {"input": names, "source": source | added, "estimate": estimate}
 
 
 def migrate(version: int, document: Document) -> Document:

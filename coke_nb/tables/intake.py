@@ -62,6 +62,17 @@ def _labels_without_outcome(tables: Tables, outcome: pd.Series) -> Counter[str]:
     return profile_of(only_column(tables, "T").astype("category")[is_missing], "T").levels
 
 
+def _column_names(tables: Tables) -> dict[str, str]:
+    """The schema's fields for those of the columns that have names."""
+    fields = {
+        outcome_argument(tables): "outcome_name",
+        "T": "treatment_name",
+        "event": "event_name",
+    }
+    names = {field: only_column(tables, key).name for key, field in fields.items() if key in tables}
+    return {field: name for field, name in names.items() if isinstance(name, str)}
+
+
 @dataclass(frozen=True)
 class _Survey:
     """Profiles by (argument, column), which add over partitions."""
@@ -72,7 +83,7 @@ class _Survey:
     sites: dict[str, SiteLabel]
     treatments: tuple[Counter[str], ...]  # each partition's rows that have weight, by label
     without_outcome: tuple[Counter[str], ...]  # those of them whose outcome is missing
-    outcome_name: str  # empty if its column has none
+    names: dict[str, str]  # of the columns of the outcome, the treatment and any event
     notes: tuple[str, ...]
 
     def __add__(self, other: "_Survey") -> "_Survey":
@@ -83,7 +94,7 @@ class _Survey:
             self.treatments + other.treatments,
             self.without_outcome + other.without_outcome,
         )
-        return _Survey(profiles, *rows, sites, *treatments, self.outcome_name, self.notes)
+        return _Survey(profiles, *rows, sites, *treatments, self.names, self.notes)
 
     @classmethod
     def of(cls, tables: Tables, everyone: Tables, given: Tables) -> "_Survey":
@@ -116,7 +127,7 @@ class _Survey:
             site_labels(tables),
             (profiles["T", 0].levels,),
             (_labels_without_outcome(tables, outcome) if has_missing else Counter(),),
-            outcome.name if isinstance(outcome.name, str) else "",
+            _column_names(tables),
             tuple(reversed_event_notes(tables)),
         )
 
@@ -173,6 +184,8 @@ class Schema:
     sites: tuple[SiteLabel, ...] = ()
     arm_spellings: tuple[str, ...] = ()  # as they were typed
     outcome_name: str = ""  # empty if its column had none
+    treatment_name: str = ""  # likewise
+    event_name: str = ""
 
     @property
     def arm_names(self) -> tuple[str, ...]:
@@ -279,7 +292,8 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     sites = ordered_sites(survey.sites)
     schema = Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)), sites)
     spellings = as_typed(arms, treatment.spellings)
-    return replace(schema, arm_spellings=spellings, outcome_name=survey.outcome_name)
+    names: dict[str, Any] = survey.names
+    return replace(schema, arm_spellings=spellings, **names)
 
 
 def _in_arms(levels: Counter[str], arms: tuple[str, ...]) -> list[int]:

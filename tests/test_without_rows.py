@@ -1,0 +1,204 @@
+"""A file that was saved with rows=False, and a report: what they answer, and what they hide."""
+
+import io
+import json
+import pickle
+import re
+import warnings
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import coke_nb
+from coke_nb import COKE, OverlapWarning, SurvivalCOKE, TargetSummary
+from coke_nb.ridge.nystrom import Nystrom
+from coke_nb.saving.centres import Recentring
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+N = 800
+WORDS = ("Huntington", "typed by mistake", "Lone clinic")
+
+
+def people(n, seed):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.normal(size=(n, 2)), columns=["a", "b"])
+    return table.assign(income=rng.lognormal(10, 1, n), dx=rng.choice(["asthma", "gout"], n))
+
+
+RNG = np.random.default_rng(0)
+X, TARGET, NEW = people(N, 1), people(301, 2), people(400, 3)
+X.loc[3, ["income", "dx"]] = [987654321.0, WORDS[0]]
+TARGET.loc[7, "dx"] = WORDS[1]
+T = np.arange(N) % 2
+INDEX = np.sin(2 * X.a * X.b) * (1 + T) + 0.3 * np.log(X.income.clip(upper=1e6)) - 3
+SITES = np.where(np.arange(N) < 2, WORDS[2], (np.arange(N) // 100).astype(str))
+TIME = RNG.exponential(np.exp(INDEX / 2 + 2))
+OUTCOMES = {
+    "continuous": INDEX + RNG.normal(0, 0.3, N),
+    "cost": np.exp(INDEX) * RNG.gamma(5, size=N),
+    "rare": RNG.random(N) < 0.01,
+    "censored": TIME.clip(max=4),
+}
+
+
+def fit(kind):
+    given = {"X": X, "X_target": TARGET}
+    Y = OUTCOMES.get(kind, OUTCOMES["continuous"])
+    if kind == "censored":
+        return SurvivalCOKE(2).fit(Y, T, event=TIME < 4, **given)
+    if kind == "arms":
+        return COKE(categories=[0, 1, 2]).fit(Y, np.where(np.arange(N) % 3, T, 2), **given)
+    if kind == "small":
+        return COKE().fit(Y[:250], T[:250], X=X[:250], X_target=TARGET)
+    if kind == "design":
+        design = {"sites": SITES, "W": RNG.normal(size=N), "sample_weight": RNG.uniform(1, 2, N)}
+        return COKE().fit(
+            Y.mask(np.arange(N) % 9 == 8), T, missing_outcomes="at_random", **given, **design
+        )
+    return COKE().fit(Y, T, **given)
+
+
+@pytest.fixture(scope="module", params=[*OUTCOMES, "arms", "small", "design"])
+def saved(request, tmp_path_factory):
+    model = fit(request.param)
+    path = tmp_path_factory.mktemp("shared") / "model.coke"
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model.save(path, rows=False)
+    assert not [warning for warning in caught if "move by" in str(warning.message)]
+    return model, coke_nb.load(path), path
+
+
+def contents(path):
+    """All of a file's text, and all its numbers."""
+    with zipfile.ZipFile(path) as archive:
+        text = archive.read("model.json").decode()
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        arrays = [np.load(io.BytesIO(archive.read(name))) for name in names]
+    numbers = [float(found) for found in re.findall(r"-?\d+\.?\d*(?:e-?\d+)?", text)]
+    return text, np.concatenate([numbers, *(array.ravel() for array in arrays)])
+
+
+def planted(model):
+    """Every person's own values: as given, as the model scales them, and over the horizon."""
+    fitted = model._state
+    codes = np.vstack([fitted.stored.Z[:, :4], fitted.target.Z])
+    scaled = fitted.inputs(codes)
+    continuous = [z for z in scaled.T if len(np.unique(z)) > 100]
+    y = fitted.stored.y
+    values = np.concatenate([*codes[:, :3].T, *continuous, y, y / 2, np.log(np.abs(y) + 1e-300)])
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[counts < 5]
+
+
+def found_among(numbers, values, tolerance):
+    numbers = np.unique(numbers[np.isfinite(numbers)])
+    places = np.searchsorted(numbers, values).clip(1, len(numbers) - 1)
+    gaps = np.minimum(np.abs(numbers[places] - values), np.abs(numbers[places - 1] - values))
+    return values[gaps <= tolerance * np.abs(values)]
+
+
+def test_the_file_holds_nobodys_value(saved, tmp_path):
+    model, _, path = saved
+    text, numbers = contents(path)
+    assert not [word for word in WORDS if word.casefold() in text.casefold()]
+    assert not {"source", "target"} & set(json.loads(text))
+    # Among a million numbers, some come within 1e-10 of a value by chance.
+    assert not len(found_among(numbers, planted(model), 1e-13))
+    model.save(tmp_path / "whole.coke")
+    text, numbers = contents(tmp_path / "whole.coke")
+    assert WORDS[0] in text and len(found_among(numbers, planted(model), 1e-13)) > 1000
+
+
+def test_no_centre_is_near_its_person():
+    model = fit("continuous")
+    rows = model._state.inputs(model._state.stored.Z)
+    (old, *_) = (
+        b for b in model._state.estimate.surfaces[0].parts.effect.bases if isinstance(b, Nystrom)
+    )
+    columns = list(old.kernel.columns)
+    new = Recentring(rows, 250, seed=0).centres(old.kernel).centres
+    distances = np.linalg.norm(new[:, None, columns] - rows[:, columns], axis=2).min(axis=1)
+    strangers = model._state.inputs(model._state.schema.x.codes(NEW, "X")[0])
+    by_chance = np.linalg.norm(strangers[:, None, columns] - rows[:, columns], axis=2).min(axis=1)
+    assert np.median(distances) > 0.7 * np.median(by_chance)
+
+
+def test_the_report_holds_nobodys_value(saved, tmp_path):
+    model, _, _ = saved
+    model.report(tmp_path / "page.html", subgroups=["income", "dx"])
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert not [word for word in WORDS if word.casefold() in page.casefold()]
+    numbers = [
+        float(n.replace(",", ""))
+        for n in re.findall(r"\d[\d,]*\.\d{4,}|\d{5,}|\d+(?:,\d{3}){2,}", page)
+    ]
+    assert not len(found_among(np.array([-1e300, 1e300, *numbers]), np.abs(planted(model)), 1e-5))
+
+
+def test_new_peoples_effects_and_averages_are_the_whole_models(saved):
+    model, shared, _ = saved
+    lower, upper = model.effect_interval(NEW, T1=1)
+    error = (upper - lower) / 3.92
+    assert np.all(np.abs(shared.effect(NEW, T1=1) - model.effect(NEW, T1=1)) < 0.1 * error)
+    assert np.all(
+        np.abs(np.array(shared.effect_interval(NEW, T1=1)) - [lower, upper]) < 0.1 * error
+    )
+    limits = model.ate_interval(NEW, T1=1)
+    np.testing.assert_allclose(
+        shared.ate_interval(NEW, T1=1), limits, atol=0.1 * np.ptp(limits) / 3.92
+    )
+    pd.testing.assert_frame_equal(shared.pairs(), model.pairs())
+    ours, theirs = (dict(one.summary().lines) for one in (shared, model))
+    assert all(ours[label] == theirs[label] for label in ("Source", "Effect", "Heterogeneity"))
+
+
+def test_every_other_call_says_that_it_needs_the_rows(saved, tmp_path):
+    _, shared, _ = saved
+    calls = [
+        *(shared.overlap, shared.balance, shared.comparison, shared.sensitivity, shared.by_site),
+        *(shared.heterogeneity_test, shared.best_linear_projection, shared.tipping_point),
+        lambda: shared.subgroups("dx"),
+        lambda: shared.effect_by_group("dx", NEW),
+        lambda: shared.summary(alpha=0.1),
+        lambda: shared.ate(TargetSummary(100, {"a": 0.1}), T1=1),
+        lambda: shared.report(tmp_path / "page.html"),
+        lambda: shared.save(tmp_path / "again.coke"),
+        lambda: shared.X_source_,
+        lambda: shared.components_,
+    ]
+    for call in calls:
+        with pytest.raises(NotImplementedError, match="needs the rows"):
+            call()
+    shared.save(tmp_path / "again.coke", rows=False)
+    for again in (coke_nb.load(tmp_path / "again.coke"), pickle.loads(pickle.dumps(shared))):
+        assert again.ate(NEW, T1=1) == shared.ate(NEW, T1=1) and again.summary() == shared.summary()
+
+
+def test_a_table_that_is_far_or_narrow_draws_a_warning(saved):
+    _, shared, _ = saved
+    with pytest.warns(OverlapWarning, match="unlike anyone in the study"):
+        shared.effect(NEW.assign(a=NEW.a + 4), T1=1)
+    with pytest.warns(OverlapWarning, match="only a small part of the study in 'b'"):
+        shared.ate(NEW[NEW.b.between(0, 0.4)], T1=1)
+
+
+def test_a_target_of_one_is_not_described(tmp_path):
+    one = pd.DataFrame({"a": [1.234], "b": [-0.987], "income": [31415.0], "dx": ["gout"]})
+    model = COKE().fit(OUTCOMES["continuous"], T, X=X, X_target=one)
+    model.report(tmp_path / "page.html")
+    model.save(tmp_path / "model.coke", rows=False)
+    page = re.sub("<[^>]*>", " ", (tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert not re.search(r"1\.23|0\.98|31,?41|1\.000", page)
+    assert "Largest shifts" not in repr(coke_nb.load(tmp_path / "model.coke").summary())
+
+
+def test_what_cannot_be_hidden_is_refused(tmp_path):
+    Y = OUTCOMES["continuous"][:200]
+    with pytest.raises(NotImplementedError, match=r"save\(rows=False\) is available only"):
+        COKE.paper().fit(Y, T[:200], X=X[["a"]][:200]).save(tmp_path / "a", rows=False)
+    sparse = X[["a", "b"]][:200].assign(b=X.b[:3])
+    with pytest.raises(ValueError, match="'b', which is known for 3"):
+        COKE().fit(Y, T[:200], X=sparse).save(tmp_path / "a", rows=False)
+    assert not list(tmp_path.iterdir())
