@@ -155,17 +155,24 @@ def quadratic_terms(X: Floats, limit: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Gate(FiniteKernel):
-    """One feature, whose log odds have these `coefficients` on the first columns' terms."""
+    """One feature, whose log odds have these `coefficients` on the first columns' terms.
+
+    The last coefficients belong to the `rules`.
+    """
 
     coefficients: Floats
     limit: float
     is_near: bool = True  # whether it is open near the target, or far from it
+    rules: tuple[Rule, ...] = ()
 
     def features(self, X: Floats) -> Floats:
-        d = len(self.coefficients) // 2
+        d = (len(self.coefficients) - len(self.rules)) // 2
         clipped = X[:, :d].clip(-self.limit, self.limit)
-        constant, linear, square = np.split(self.coefficients, [1, 1 + d])
-        return np.asarray(expit(constant + clipped @ linear + clipped**2 @ square))[:, None]
+        constant, linear, square, heights = np.split(self.coefficients, [1, 1 + d, 1 + 2 * d])
+        log_odds = constant + clipped @ linear + clipped**2 @ square
+        for rule, height in zip(self.rules, heights, strict=True):
+            log_odds += height * rule.features(clipped)[:, 0]
+        return np.asarray(expit(log_odds))[:, None]
 
     @cached_property
     def opposite(self) -> "Gate":

@@ -16,7 +16,6 @@ from ..causal.ra_learner import by_arm, ra_learner
 from ..inference.links import ARM_LOADINGS
 from ..kernels.base import Kernel
 from .marginal_likelihood import EFFECT, PROGNOSTIC
-from .search import is_gated
 from .settings import SETTINGS
 from .workspace import Model
 from ..ridge.functions import Functions
@@ -55,13 +54,10 @@ class CandidateModel:
 
 
 def candidate_models(models: Mapping[str, Model]) -> list[CandidateModel]:
-    """Give the models their prior weights, and leave out the hopeless ones."""
-    best = max(models.values(), key=lambda model: model.score)
-    temperature = 1 + np.sqrt(best.search_cost)
-    prior = np.exp([(model.score - best.score) / temperature for model in models.values()])
-    prior[prior < SETTINGS.least_model_weight] = 0
-    return [
-        CandidateModel(name, (m.kernel(PROGNOSTIC), m.kernel(EFFECT)), weight, is_gated(m))
-        for (name, m), weight in zip(models.items(), prior / prior.sum(), strict=True)
-        if weight > 0
-    ]
+    total = sum(model.share for model in models.values())
+    candidates = []
+    for name, model in models.items():
+        kernels = model.kernel(PROGNOSTIC), model.kernel(EFFECT)
+        is_gated = any(component.part.gate for component in model.components(EFFECT))
+        candidates.append(CandidateModel(name, kernels, model.share / total, is_gated))
+    return candidates

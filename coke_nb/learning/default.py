@@ -31,10 +31,11 @@ from .confounders import OverW, average_out_w
 from .correcting import CorrectionParts, tie_level
 from .families import OutcomeScale
 from .gates import far_share, learn_gate
+from .link_choice import learn_links
 from .pilot import summarise_search
 from .proposals import Context
 from .refit import refit, sample_fit
-from .search import Search, learn_links
+from .search import Search
 from .settings import SETTINGS
 from .stages import LinkFit, Options, fit_link, take_sums
 from .transforms import learn_scaler, original_slopes

@@ -23,7 +23,14 @@ from .marginal_likelihood import PARTS
 from .noise import Linearisation
 from .search import Search
 from .settings import SETTINGS
-from .widening import WidenedKernels, broad_kernel, curvature, wider_kernels
+from .widening import (
+    Unseen,
+    WidenedKernels,
+    broad_kernel,
+    curvature,
+    near_kernel,
+    wider_kernels,
+)
 from .workspace import Model, noise_variance
 
 # %% ../../nbs/api/learning/13_pilot.ipynb #30e90981
@@ -75,7 +82,7 @@ def summarise_search(
     response, precision = linearisation.at(space.rows, index)
     now = noise_variance(space.rows.weight, precision, response - index)
     before = search.spread(index)
-    best = max(searched.values(), key=lambda model: model.score)
+    best = max(searched.values(), key=lambda model: model.share)
     noise = max(best.noise * now / before, SETTINGS.least_noise) if before > 0 else best.noise
     correlation = space.response.correlation
     levels = None
@@ -84,10 +91,16 @@ def summarise_search(
         levels = group_levels(group_of(space.rows), space.response.weight, residual, correlation)
         levels = np.append(levels, 0.0)
         noise *= 1 - correlation
-    broad = [broad_kernel(space.Z, space.width(part), search.context.unlogged) for part in PARTS]
-    near = target[target.draw_rank < INFERENCE.sampled_rows]
-    curvatures = [curvature(arms @ np.full(2, 0.5), near), curvature(pilot.effect, near)]
-    wider = wider_kernels(
-        models, broad, curvatures, noise, n, columns_of_sites(space.rows, space.d)
-    )
+    seen = target[target.draw_rank < INFERENCE.sampled_rows]
+    gate = search.context.gate
+    parts = [
+        Unseen(
+            broad_kernel(space.Z, space.width(part), search.context.unlogged),
+            sum(model.prior * searched[model.name].doubt[part.is_effect] for model in models),
+            curvature(function, seen),
+            near_kernel(gate, space.rows, space.d) if gate and part.is_effect else None,
+        )
+        for part, function in zip(PARTS, [arms @ np.full(2, 0.5), pilot.effect], strict=True)
+    ]
+    wider = wider_kernels(models, parts, noise, n, columns_of_sites(space.rows, space.d))
     return Pilot(models, wider, pilot, linearisation, noise, correlation, levels)

@@ -15,12 +15,10 @@ class Settings:
 
     # A gate is used only if at least this share of the source lies on each side of it.
     least_gated_share: float = 0.02
-    # A component is dropped if it uses fewer degrees of freedom than this.
-    least_component_freedom: float = 0.02
-    # A model is dropped if its prior weight is under this share of the best model's.
-    least_model_weight: float = 0.02
+    # A kind of model is dropped if its posterior probability is under this.
+    least_model_weight: float = 0.03
     # A link is dropped if its share in the mixture of links is under this.
-    least_link_share: float = 0.02
+    least_link_share: float = 0.1
     # The correlation within a cluster is taken to be at most this.
     largest_correlation: float = 0.98
     # The share of the index at each end that is clipped, in the model of a constant difference.
@@ -45,10 +43,8 @@ class Settings:
     ceiling_margin: float = 0.5
     # The Newton steps of a regression with a link, or along a direction.
     newton_steps: int = 3
-    # A link that is this far behind after the first model is dropped.
-    decisive_advantage: float = 10.0
-    # The log odds of a link's share are its advantage over this.
-    link_temperature: float = 1.5
+    # In the choice of a link, the evidence from the prognostic function is divided by this.
+    baseline_discount: float = 4.0
     # The share of the rows whose residuals may be capped.
     capped_share: float = 0.001
     # The cap on residuals is at least this multiple of the largest that may not be capped.
@@ -68,20 +64,40 @@ class Settings:
     constant_variance: float = 25.0
     # The value at which a learned prior variance starts.
     starting_variance: float = 0.1
-    # The least and the greatest variance of a component.
-    variance_range: tuple[float, float] = (1e-8, 300.0)
+    # A coefficient of the gate has at least this prior variance.
+    least_variance: float = 1e-8
+    # A component's prior odds before its cost: in the prognostic function, the effect, and a gate.
+    prior_odds: tuple[float, float, float] = (0.5, 0.3, 0.07)
     # The median size of a component under its prior: in the prognostic function, and the effect.
     prior_sizes: tuple[float, float] = (0.25, 0.15)
     # The scale of the Student t prior, with 3 degrees of freedom, on a component's log size.
     prior_spread: float = 0.8
-    # The cost of a component that needed no search, such as lines in all covariates.
+    # The cost of a component that needed no search, such as gentle curves in all covariates.
     plain_cost: float = 1.5
     # The cuts in a covariate that count as distinct alternatives.
-    distinct_cuts: int = 10
-    # The share of its cost that a component must earn to enter. It must earn all of it to stay.
-    entry_share: float = 0.6
-    # By how much a change must raise a model's score to count.
+    distinct_cuts: int = 50
+    # A chain stops after this many steps for each component on offer.
+    chain_steps: float = 600.0
+    # A chain stops after this many multiplications.
+    chain_work: float = 2e8
+    # The chains that look for the best model get this share of those two limits.
+    search_effort: float = 0.15
+    # The chain that averages over prognostic functions gets this share of those two limits.
+    prognostic_effort: float = 0.3
+    # In judging which model is the best, each of its components gains this much.
+    search_rebate: float = 3.0
+    # A chain leaves out a feature that would have fewer degrees of freedom than this.
+    least_feature_freedom: float = 0.1
+    # A component is dropped if its posterior mean, in standard errors, has a smaller square.
+    least_component_size: float = 0.02
+    # A rule or a surface is offered if its screening statistic could pay this share of its cost.
+    screen_share: float = 0.35
+    # A curve is offered if its screening statistic is this many times what noise would give.
+    least_curve_score: float = 2.0
+    # The search stops when a round raises the best model's score by less than this.
     change_margin: float = 1.0
+    # A step of the effect is also offered with its cut at these quantiles of its posterior.
+    cut_quantiles: tuple[float, ...] = (0.08, 0.27, 0.73, 0.92)
     # Costs are multiplied by 1 plus this times the root of the score statistic's excess kurtosis.
     kurtosis_charge: float = 1.3
     # A component's variance is at most this times the effective number of events.
@@ -99,7 +115,11 @@ class Settings:
     # A Matérn kernel's length scale, over the root of its number of covariates.
     matern_scale: float = 1.5
     # A Matérn kernel is offered in each of these numbers of covariates, and in all of them.
-    matern_sizes: tuple[int, ...] = (2, 3, 5)
+    matern_sizes: tuple[int, ...] = (2, 3, 6)
+    # In the screen for interactions, the relative variances of a covariate's first cosines.
+    screen_spectrum: tuple[float, ...] = (1.0, 0.6, 0.3)
+    # A learned Matérn kernel has at most this many centres for each of its covariates.
+    centres_per_covariate: int = 25
     # The centres of a learned Matérn kernel. The broad one adds the root of the sample's size.
     centres: int = 100
     # A learned Matérn kernel gets no more centres once they would add less variance than this.
@@ -113,9 +133,7 @@ class Settings:
     # The most factors in a rule.
     most_factors: int = 3
     # The most rounds of one search.
-    most_rounds: int = 8
-    # A constant difference is not tried if it would move a link's index by more than this.
-    largest_additive: float = 0.5
+    most_rounds: int = 6
 
     # The ratio between a model's three ridges. Test outcomes use the least of them.
     ridge_step: float = 4.0
@@ -133,6 +151,10 @@ class Settings:
     balancing_variances: tuple[float, float] = (3.0, 0.2)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
     row_allowance: float = 4.0
+    # Row intervals allow this many more times that variance for each degree of freedom in doubt.
+    doubt_allowance: float = 4.0
+    # They allow for patterns near the target with this many times the variance of a mean there.
+    near_allowance: float = 2.0
     # Row intervals allow for unseen patterns with this share of the learned curves' variance.
     missed_share: float = 0.2
     # The source's mean effect is kept within this many standard errors of its debiased ATE.
