@@ -134,7 +134,8 @@ def average(offers: Offers, visits: Visits, strata: Sequence[int]) -> Averaged:
     mean = visits.means[strata].sum(axis=0) / steps
     chances = visits.levels[strata].sum(axis=0) / steps
     is_fixed = np.array([is_level(c) for c in offers.components]) & chances.any(axis=1)
-    is_kept = is_fixed | (offers.totals(offers.s * mean**2) > SETTINGS.least_component_size)
+    least = SETTINGS.least_component_size * np.sqrt(np.bincount(offers.owner))
+    is_kept = is_fixed | (offers.totals(offers.s * mean**2) > least)
     variances = chances @ VARIANCES * is_kept
     used = np.flatnonzero(is_kept[offers.owner] & (mean != 0))
     S = offers.S[np.ix_(used, used)]

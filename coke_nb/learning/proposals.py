@@ -25,7 +25,7 @@ from ..kernels.shapes import (
     spectrum,
 )
 from .marginal_likelihood import EFFECT, PARTS, Component, Part, choice_cost
-from .rules import Factors, RuleFinder, neighbours, parents_of, top
+from .rules import Factors, RuleFinder, merged, neighbours, parents_of, top
 from .settings import SETTINGS
 from .workspace import Model, Place, Workspace
 
@@ -175,15 +175,18 @@ def propose_rules(proposer: Proposer, model: Model, part: Part) -> list[Componen
     """The most promising new rules, and the neighbours of the part's own."""
     space = proposer.space
     known = []
-    offers = []
-    for component in model.variances:
+    own = {}
+    for component, variance in model.variances.items():
         kernel = component.kernel
         is_same_part = component.part.is_effect == part.is_effect
         if isinstance(kernel, Curves) and len(kernel.columns) == 1:
             known.append(Rule(((kernel.columns[0], SLOPE, 0.0),)))
         if isinstance(kernel, Rule) and (is_same_part or len(kernel.factors) == 1):
             known.append(kernel)
-            offers += neighbours(kernel) if component.part == part else []
+            if component.part == part:
+                own[kernel] = variance
+    offers = [other for rule in own for other in neighbours(rule)]
+    offers += merged(sorted(own, key=own.__getitem__)[-SETTINGS.offered :])
     _, signal, information = proposer.screen(model, part)
     size = np.minimum(space.response.weight, 1) * space.loading(replace(part, is_effect=False))
     offers += proposer.finder.best(signal, information, size, parents_of(known), space.width(part))

@@ -88,7 +88,7 @@ class Settings:
     search_rebate: float = 3.0
     # A chain leaves out a feature that would have fewer degrees of freedom than this.
     least_feature_freedom: float = 0.1
-    # A component is dropped if its posterior mean, in standard errors, has a smaller square.
+    # A component is dropped if its mean's χ² is under this, times the root of its features' count.
     least_component_size: float = 0.02
     # A rule or a surface is offered if its screening statistic could pay this share of its cost.
     screen_share: float = 0.35
@@ -106,6 +106,8 @@ class Settings:
     fewest_events: float = 15.0
     # The cosines, knee and decay of one covariate's curve, at each of three smoothnesses.
     curve_spectra: tuple[tuple[int, float, float], ...] = ((12, 4.5, 4), (20, 9, 3), (36, 7.5, 2))
+    # A curve along a score is also offered with its cosines shrunk by this, so nearly straight.
+    gentle_factor: float = 0.3
     # The cosines, knee and decay of the gentle curves in all covariates.
     dense_spectrum: tuple[int, float, float] = (6, 4.5, 3)
     # The most cosines that the gentle curves may have together.
@@ -150,11 +152,11 @@ class Settings:
     # The variances that the balancing kernels add, to the prognostic function and the effect.
     balancing_variances: tuple[float, float] = (3.0, 0.2)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
-    row_allowance: float = 4.0
+    row_allowance: float = 1.5
     # Row intervals allow this many more times that variance for each degree of freedom in doubt.
-    doubt_allowance: float = 4.0
+    doubt_allowance: float = 8.0
     # They allow for patterns near the target with this many times the variance of a mean there.
-    near_allowance: float = 2.0
+    near_allowance: float = 1.0
     # Row intervals allow for unseen patterns with this share of the learned curves' variance.
     missed_share: float = 0.2
     # The source's mean effect is kept within this many standard errors of its debiased ATE.

@@ -163,6 +163,11 @@ def learn_direction(Z: Floats, columns: tuple[int, ...], t: Floats, u: Floats) -
     return Curves(columns, shape, direction=tuple(b.tolist())).centred(Z)
 
 
+def _nearly_straight(Z: Floats, direction: tuple[float, ...]) -> Curves:
+    amplitudes = tuple(SETTINGS.gentle_factor * amplitude for amplitude in SPECTRA[0])
+    return Curves(tuple(range(len(direction))), amplitudes, direction=direction).centred(Z)
+
+
 def propose_direction(proposer: Proposer, model: Model, part: Part) -> list[Component]:
     """A curve along one direction, to do the work of a whole part."""
     space = proposer.space
@@ -179,7 +184,8 @@ def propose_direction(proposer: Proposer, model: Model, part: Part) -> list[Comp
     q = t @ design
     explained = float(q @ np.linalg.solve(design.T @ design + np.eye(len(q)), q))
     for_weights = max((d - 1) * (1 + math.log1p(explained / d)) / 2, d)
-    return [Component(part, curve, for_weights + choice_cost(d))]
+    gentle = _nearly_straight(space.Z, curve.direction)
+    return [Component(part, c, for_weights + choice_cost(2 * d)) for c in (curve, gentle)]
 
 # %% ../../nbs/api/learning/08_surfaces.ipynb #94fc0c7e
 def propose_risk_score(proposer: Proposer, model: Model) -> list[Component]:
@@ -189,6 +195,5 @@ def propose_risk_score(proposer: Proposer, model: Model) -> list[Component]:
     b = np.linalg.solve(X.T @ X + np.eye(space.d), (prognostic - prognostic.mean()) @ X)
     if space.d == 1 or (spread := (X @ b).std()) < SETTINGS.least_divisor:
         return []
-    gentle = tuple(amplitude / 2 for amplitude in SPECTRA[0])
-    curve = Curves(tuple(range(space.d)), gentle, direction=tuple((b / spread).tolist()))
-    return [Component(EFFECT, curve.centred(space.Z), SETTINGS.plain_cost)]
+    curve = _nearly_straight(space.Z, tuple((b / spread).tolist()))
+    return [Component(EFFECT, curve, SETTINGS.plain_cost)]

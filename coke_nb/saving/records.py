@@ -121,6 +121,8 @@ _UNLOGGED = Codec(
     },
     lambda entry, _: Unlogged(entry["column"], *entry["logarithm"], *entry["original"]),
 )
+# Before format 5, a gate had no rules.
+_GATE = record(Gate, "coefficients", "limit", near="is_near", rules=each(KERNEL))
 _LINK = listed(lambda name, *rest: Link(name, 0.0, *rest), "name", "scale", "ceiling")
 KINDS: dict[str, tuple[type[Kernel], Codec]] = {
     "constant": (Constant, record(Constant)),
@@ -135,7 +137,7 @@ KINDS: dict[str, tuple[type[Kernel], Codec]] = {
         InverseSlope,
         record(InverseSlope, "limits", link=_LINK, index=("prognostic", FUNCTIONS)),
     ),
-    "gate": (Gate, record(Gate, "coefficients", "limit", near="is_near")),
+    "gate": (Gate, Codec(_GATE.write, lambda e, kernels: _GATE.read({"rules": []} | e, kernels))),
     "gated": (Gated, record(Gated, kernel=KERNEL, gate=KERNEL)),
     "sum": (Sum, record(Sum, "weights", kernels=each(KERNEL))),
     "restricted": (Restricted, record(Restricted, "columns", kernel=KERNEL)),
