@@ -1544,6 +1544,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'coke_nb/learning/proposals.py'),
                                             'coke_nb.learning.proposals._cuts': ( 'api/learning/proposals.html#_cuts',
                                                                                   'coke_nb/learning/proposals.py'),
+                                            'coke_nb.learning.proposals._is_box': ( 'api/learning/proposals.html#_is_box',
+                                                                                    'coke_nb/learning/proposals.py'),
                                             'coke_nb.learning.proposals._rule': ( 'api/learning/proposals.html#_rule',
                                                                                   'coke_nb/learning/proposals.py'),
                                             'coke_nb.learning.proposals.dense_kernels': ( 'api/learning/proposals.html#dense_kernels',

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compute.arrays import Floats
-from ..kernels.base import Constant, Linear
+from ..kernels.base import Constant, FiniteKernel, Linear
 from ..kernels.shapes import (
     SLOPE,
     Curves,
@@ -171,6 +171,10 @@ def _rule(proposer: Proposer, part: Part, rule: Rule) -> Component:
     return Component(part, rule, proposer.finder.cost(rule.factors, proposer.space.width(part)))
 
 
+def _is_box(kernel: FiniteKernel) -> bool:
+    return isinstance(kernel, Rule) and all(kind != SLOPE for _, kind, _ in kernel.factors)
+
+
 def propose_rules(proposer: Proposer, model: Model, part: Part) -> list[Component]:
     """The most promising new rules, and the neighbours of the part's own."""
     space = proposer.space
@@ -187,9 +191,13 @@ def propose_rules(proposer: Proposer, model: Model, part: Part) -> list[Componen
                 own[kernel] = variance
     offers = [other for rule in own for other in neighbours(rule)]
     offers += merged(sorted(own, key=own.__getitem__)[-SETTINGS.offered :])
-    _, signal, information = proposer.screen(model, part)
     size = np.minimum(space.response.weight, 1) * space.loading(replace(part, is_effect=False))
-    offers += proposer.finder.best(signal, information, size, parents_of(known), space.width(part))
+    smooth = [c for c in model.components(part) if c.part == part and not _is_box(c.kernel)]
+    for without in [[], smooth] if smooth else [[]]:
+        _, signal, information = proposer.screen(model, part, without)
+        offers += proposer.finder.best(
+            signal, information, size, parents_of(known), space.width(part)
+        )
     return [_rule(proposer, part, rule) for rule in offers]
 
 # %% ../../nbs/api/learning/08_proposals.ipynb #10ffafd7

@@ -93,16 +93,14 @@ def _is_portable(component: Component, width: int) -> bool:
 
 
 def _copies(search: Search, model: Model, part: Part) -> list[Component]:
-    """The components that the model has in its other parts."""
+    """What the model has in its other parts. Only components of the effect are gated."""
     offers = []
-    if part.is_effect:
-        movable = (c for c in model.components(EFFECT) if not isinstance(c.kernel, Constant))
-        offers += [replace(c, part=part) for c in movable]
-    if not part.gate:
-        other = model.components(Part(not part.is_effect))
-        other = [c for c in other if _is_portable(c, search.space.width(part)) and not c.part.gate]
-        cost = choice_cost(2 * len(other))
-        offers += [replace(c, part=part, cost=min(c.cost, cost)) for c in other]
+    for component in model.components(EFFECT) if part.is_effect else []:
+        if not isinstance(component.kernel, Constant):
+            offers.append(replace(component, part=part))
+    for component in [] if part.gate else model.components(Part(not part.is_effect)):
+        if _is_portable(component, search.space.width(part)) and not component.part.gate:
+            offers.append(replace(component, part=part))
     return offers
 
 
@@ -192,6 +190,9 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
         offers += _surfaces(search, best, EFFECT) + propose_risk_score(proposer, best)
         cost = choice_cost(len(effect))
         offers += [Component(Part(False, c.part.gate), c.kernel, cost) for c in effect]
+        prognostic = [c for c in best.components(PROGNOSTIC) if _is_portable(c, search.space.d)]
+        cost = choice_cost(2 * len(prognostic))
+        offers += [Component(EFFECT, c.kernel, cost) for c in prognostic]
     if search.family.link.name != "identity":
         offers.append(_constant_difference(search, best))
     return averaged_models(search.space, best, offers)
