@@ -1595,6 +1595,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'coke_nb/learning/rules.py'),
                                         'coke_nb.learning.rules.RuleFinder.jumps': ( 'api/learning/rules.html#rulefinder.jumps',
                                                                                      'coke_nb/learning/rules.py'),
+                                        'coke_nb.learning.rules.RuleFinder.steps': ( 'api/learning/rules.html#rulefinder.steps',
+                                                                                     'coke_nb/learning/rules.py'),
                                         'coke_nb.learning.rules._best_cuts': ( 'api/learning/rules.html#_best_cuts',
                                                                                'coke_nb/learning/rules.py'),
                                         'coke_nb.learning.rules._products': ( 'api/learning/rules.html#_products',

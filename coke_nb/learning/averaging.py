@@ -40,6 +40,7 @@ class Offers:
 
     def __init__(self, rest: Posterior, components: Sequence[Component], greatest: float) -> None:
         self.components = components
+        self.all_features = len(rest.design.sums)
         self.S, self.q = rest.left_for(components)
         sizes = [len(rest.design.columns[component]) for component in components]
         for span in spans(sizes):
@@ -102,7 +103,8 @@ def sample(offers: Offers, start: Mapping[Component, float], effort: float, seed
     )
     highest = np.where(offers.log_odds > IMPOSSIBLE, np.arange(len(VARIANCES)), 0).max(axis=1)
     levels = np.searchsorted(VARIANCES, [start.get(c, 0.0) for c in components]).clip(0, highest)
-    limits = effort * SETTINGS.chain_steps * len(components), effort * SETTINGS.chain_work
+    work = SETTINGS.chain_work * max(offers.all_features / SETTINGS.chain_features, 1) ** 2
+    limits = effort * SETTINGS.chain_steps * len(components), effort * work
     table = Tableau.of(offers.S, offers.q)
     moves = _moves(offers, order, promise)
     visits = run_chain(table, choices, moves, levels[order], limits, SETTINGS.search_rebate, seed)

@@ -91,15 +91,15 @@ class Proposer:
         self._curves: dict[int, list[Curves]] = {}
 
     def dense(self, part: Part) -> list[Component]:
-        """Lines and gentle curves in every covariate and, behind a gate, a level of its own.
+        """Lines in every covariate, and gentle curves or, behind a gate, a level of its own.
 
         The effect may also be linear in any W.
         """
         space = self.space
         lines, curves = self._dense[space.width(part)]
-        plain = [curves, Constant() if part.gate else None]
-        offers = [Component(part, kernel, SETTINGS.plain_cost) for kernel in plain if kernel]
-        offers.append(Component(part, lines, choice_cost(1)))
+        offers = [Component(part, lines, choice_cost(1))]
+        if plain := Constant() if part.gate else curves:
+            offers.append(Component(part, plain, SETTINGS.plain_cost))
         if part == EFFECT and (confounders := tuple(range(space.d, space.Z.shape[1]))):
             offers.append(Component(part, Linear(confounders), choice_cost(1)))
         return offers
@@ -193,11 +193,13 @@ def propose_rules(proposer: Proposer, model: Model, part: Part) -> list[Componen
     offers += merged(sorted(own, key=own.__getitem__)[-SETTINGS.offered :])
     size = np.minimum(space.response.weight, 1) * space.loading(replace(part, is_effect=False))
     smooth = [c for c in model.components(part) if c.part == part and not _is_box(c.kernel)]
-    for without in [[], smooth] if smooth else [[]]:
-        _, signal, information = proposer.screen(model, part, without)
-        offers += proposer.finder.best(
-            signal, information, size, parents_of(known), space.width(part)
-        )
+    screens = [
+        proposer.screen(model, part, left)[1:] for left in ([[], smooth] if smooth else [[]])
+    ]
+    for screen in screens:
+        offers += proposer.finder.best(*screen, size, parents_of(known), space.width(part))
+    curved = [c.kernel.columns for c in smooth if isinstance(c.kernel, Curves)]
+    offers += proposer.finder.steps(*screens[0], size, [j for j, *more in curved if not more])
     return [_rule(proposer, part, rule) for rule in offers]
 
 # %% ../../nbs/api/learning/08_proposals.ipynb #10ffafd7

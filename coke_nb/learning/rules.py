@@ -159,6 +159,16 @@ class RuleFinder:
         boxes = [box for rule in best for box in self._as_boxes(rule)]
         return list(dict.fromkeys(best + boxes[: SETTINGS.rules_offered]))
 
+    def steps(
+        self, signal: Floats, information: Floats, size: Floats, columns: list[int]
+    ) -> list[Rule]:
+        """The best step in each of these `columns`, however small its statistic."""
+        size = size / SETTINGS.fewest_rule_rows
+        gains, cuts = _best_cuts(
+            self.order[columns], self.ordered[columns], signal, information, size
+        )
+        return [Rule(((columns[k], ABOVE, cuts[k]),)) for k in np.flatnonzero(gains)]
+
     def cuts(self, j: int, kind: int, gain_by_row: Floats, levels: Sequence[float]) -> list[float]:
         """Posterior quantiles of a cut in column `j`, given each row's gain from being inside."""
         z = self.ordered[j]

@@ -80,6 +80,8 @@ class Settings:
     chain_steps: float = 600.0
     # A chain stops after this many multiplications.
     chain_work: float = 2e8
+    # Past this many features in all, that limit grows with their square, as the sums' cost does.
+    chain_features: int = 700
     # The chains that look for the best model get this share of those two limits.
     search_effort: float = 0.15
     # The chain that averages over prognostic functions gets this share of those two limits.
