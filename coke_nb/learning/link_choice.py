@@ -16,7 +16,7 @@ from ..compute.threads import in_threads
 from ..inference.links import DIFFERENCE, Link
 from .clusters import own_residual, within_correlation
 from .noise import linearise
-from .search import Search, best_model, first_model, learn_models
+from .search import Search, best_model, first_model, learn_models, start_small
 from .settings import SETTINGS
 from .workspace import Model, noise_variance
 
@@ -55,6 +55,7 @@ def learn_links(
     searches: Sequence[Search], report: Callable[[], object] = lambda: None
 ) -> list[tuple[Search, dict[str, Model], float]]:
     """Each link's search, averaged models and share, with the largest share first."""
+    start_small(searches)
     firsts = [first_model(search) for search in searches]
     report()
     early = link_shares(searches, firsts)

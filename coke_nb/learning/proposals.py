@@ -25,7 +25,7 @@ from ..kernels.shapes import (
     spectrum,
 )
 from .marginal_likelihood import EFFECT, PARTS, Component, Part, choice_cost
-from .rules import Factors, RuleFinder, merged, neighbours, parents_of, top
+from .rules import Factors, merged, neighbours, parents_of, top
 from .settings import SETTINGS
 from .workspace import Model, Place, Workspace
 
@@ -85,7 +85,6 @@ class Proposer:
     def __init__(self, space: Workspace, context: Context) -> None:
         self.space = space
         self.context = context
-        self.finder = RuleFinder(space.Z)
         self._dense = {d: dense_kernels(space.Z, d) for d in {space.width(p) for p in PARTS}}
         self._factors = factor_directions(space.Z[:, : space.d])
         self._curves: dict[int, list[Curves]] = {}
@@ -121,7 +120,9 @@ class Proposer:
         """How well a curve matches the residuals: in each hidden factor, and then each column."""
         Z, signal, information = self.screen(model, part, self.dense(part))
         views = [*(Z[:, : self.space.d] @ b for b in self._factors), *Z.T]
-        is_graded = np.append(np.full(len(self._factors), True), self.finder.graded[: Z.shape[1]])
+        is_graded = np.append(
+            np.full(len(self._factors), True), self.space.finder.graded[: Z.shape[1]]
+        )
         roughest = np.square(SPECTRA[-1])
         signal = signal - information * signal.sum() / information.sum()
         scores = np.zeros(len(views))
@@ -168,7 +169,9 @@ class Proposer:
 
 # %% ../../nbs/api/learning/08_proposals.ipynb #7642b065
 def _rule(proposer: Proposer, part: Part, rule: Rule) -> Component:
-    return Component(part, rule, proposer.finder.cost(rule.factors, proposer.space.width(part)))
+    return Component(
+        part, rule, proposer.space.finder.cost(rule.factors, proposer.space.width(part))
+    )
 
 
 def _is_box(kernel: FiniteKernel) -> bool:
@@ -197,9 +200,9 @@ def propose_rules(proposer: Proposer, model: Model, part: Part) -> list[Componen
         proposer.screen(model, part, left)[1:] for left in ([[], smooth] if smooth else [[]])
     ]
     for screen in screens:
-        offers += proposer.finder.best(*screen, size, parents_of(known), space.width(part))
+        offers += proposer.space.finder.best(*screen, size, parents_of(known), space.width(part))
     curved = [c.kernel.columns for c in smooth if isinstance(c.kernel, Curves)]
-    offers += proposer.finder.steps(*screens[0], size, [j for j, *more in curved if not more])
+    offers += proposer.space.finder.steps(*screens[0], size, [j for j, *more in curved if not more])
     return [_rule(proposer, part, rule) for rule in offers]
 
 # %% ../../nbs/api/learning/08_proposals.ipynb #10ffafd7
@@ -210,13 +213,15 @@ def _cuts(
     space = proposer.space
     factors = component.kernel.factors if isinstance(component.kernel, Rule) else ()
     moved = {}
-    for i in proposer.finder.jumps(factors):
+    for i in proposer.space.finder.jumps(factors):
         j, kind, _ = factors[i]
         rest = Rule((*factors[:i], *factors[i + 1 :])).features(space.Z)[:, 0]
         p = model.coefficients[component] * space.loading(component.part) * rest
         residual = space.residual(model) + space.fitted(model, [component])
         gain_by_row = space.response.precision / model.noise * p * (2 * residual - p) / 2
-        moved[i] = [(j, kind, cut) for cut in proposer.finder.cuts(j, kind, gain_by_row, levels)]
+        moved[i] = [
+            (j, kind, cut) for cut in proposer.space.finder.cuts(j, kind, gain_by_row, levels)
+        ]
     return factors, moved
 
 

@@ -106,6 +106,8 @@ class Settings:
     variance_per_event: float = 0.03
     # With fewer effective events than this, nothing is searched for.
     fewest_events: float = 15.0
+    # A large sample's search begins on a part of it only if that has this many effective events.
+    ample_events: float = 300.0
     # The cosines, knee and decay of one covariate's curve, at each of three smoothnesses.
     curve_spectra: tuple[tuple[int, float, float], ...] = ((12, 4.5, 4), (20, 9, 3), (36, 7.5, 2))
     # A curve along a score is also offered with its cosines shrunk by this, so nearly straight.
@@ -124,7 +126,7 @@ class Settings:
     screen_spectrum: tuple[float, ...] = (1.0, 0.6, 0.3)
     # A learned Matérn kernel has at most this many centres for each of its covariates.
     centres_per_covariate: int = 25
-    # The centres of a learned Matérn kernel. The broad one adds the root of the sample's size.
+    # The centres of a learned Matérn kernel. The broad one adds half the root of the sample size.
     centres: int = 100
     # A learned Matérn kernel gets no more centres once they would add less variance than this.
     matern_resolution: float = 1e-5

@@ -122,7 +122,7 @@ def take_sums(
     pilots: Sequence[Pilot], source: Source, target: Target, plan: Plan, keeps_rows: bool = False
 ) -> list[SufficientStatistics]:
     """Read the source for each link's pilot, and keep its influential rows if asked to."""
-    most = SETTINGS.centres + int(np.sqrt(len(source.sample)))
+    most = SETTINGS.centres + int(np.sqrt(len(source.sample)) / 2)
     pool = centre_pool(source, target, SETTINGS.pool_rows)
     dictionaries = [plan.dictionary(p.wider.wide, pool, p.noise / source.n, most) for p in pilots]
     pairs = list(zip(pilots, dictionaries, strict=True))

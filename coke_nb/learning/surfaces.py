@@ -20,7 +20,7 @@ from .marginal_likelihood import EFFECT, PROGNOSTIC, Component, Part, choice_cos
 from .proposals import SPECTRA, Proposer
 from .rules import RuleFinder, top
 from .settings import SETTINGS
-from .workspace import Model
+from .workspace import Model, Workspace
 from ..ridge.nystrom import Nystrom, choose_centres
 
 # %% ../../nbs/api/learning/08_surfaces.ipynb #2cfc0115
@@ -75,9 +75,22 @@ class MaternProposer:
 
     def __init__(self, proposer: Proposer) -> None:
         self.proposer = proposer
-        self.waves = rank_cosines(proposer.finder)
-        self.weights = np.array(SETTINGS.screen_spectrum) * self.waves.any(axis=2)
         self.kernels: dict[tuple[int, ...], FiniteKernel] = {}
+        self._waves: dict[Workspace, Floats] = {}
+
+    @property
+    def waves(self) -> Floats:
+        space = self.proposer.space
+        if space not in self._waves:
+            self._waves = {space: rank_cosines(space.finder)}
+        return self._waves[space]
+
+    @property
+    def weights(self) -> Floats:
+        """The relative variance of each column's cosines."""
+        graded = self.proposer.space.finder.graded[:, None]
+        spectrum = np.array(SETTINGS.screen_spectrum)
+        return np.asarray(spectrum * (graded | (np.arange(len(spectrum)) == 0)))
 
     def _screen(self, model: Model, part: Part, without: Sequence[Component]) -> tuple[Floats, ...]:
         Z, signal, information = self.proposer.screen(model, part, without)
@@ -91,7 +104,7 @@ class MaternProposer:
         squares = _pair_squares(waves.reshape(-1, n), signal, information)
         squares = squares.reshape(d, count, d, count).swapaxes(1, 2).reshape(d, d, -1)
         weights = np.einsum("ik,jl->ijkl", self.weights[:d], self.weights[:d]).reshape(d, d, -1)
-        graded = self.proposer.finder.graded[:d]
+        graded = self.proposer.space.finder.graded[:d]
         surplus = _evidence(squares, weights) - choice_cost(math.comb(d, 2))
         return np.triu(surplus.clip(0), 1) * (graded | graded[:, None])
 

@@ -9,6 +9,7 @@ __all__ = ['INTERCEPTS', 'Places', 'Model', 'noise_variance', 'Response', 'Place
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from ..compute.rows import group_totals
 from ..compute.threads import by_tiles
 from ..inference.links import ARM_LOADINGS
 from ..kernels.base import Constant, FiniteKernel, Kernel, mixture
-from ..kernels.shapes import Gated
+from ..kernels.shapes import Gate, Gated
 from .clusters import group_of, own_residual, pooling, within_correlation
 from .marginal_likelihood import PARTS, Component, Design, Part
+from .rules import RuleFinder
 from .settings import SETTINGS
 from ..ridge.functions import Functions
 from ..ridge.nystrom import Nystrom
@@ -196,7 +198,8 @@ class Sums:
         self._take([None, *(term for term in wider if term not in spanned)])
         for term, (basis, place) in spanned.items():
             self.places[term] = Place(self.places[basis].columns[place.columns], place.factors)
-        self.features.held = {t: block for t, block in self.features.held.items() if t in wider}
+        held = self.features.held.items()
+        self.features.held = {t: block for t, block in held if t in wider or isinstance(t, Gate)}
         return self.values, self.places
 
     def _take(self, wanted: list[FiniteKernel | None]) -> None:
@@ -230,6 +233,16 @@ class Workspace:
         self.features = Features(self.Z)
         y = self.rows.y
         self.set_response(Response(self.rows, y, np.ones(len(y)), y - y.mean()))
+
+    @cached_property
+    def finder(self) -> RuleFinder:
+        return RuleFinder(self.Z)
+
+    def on(self, sample: SourceRows) -> "Workspace":
+        """A workspace for other rows, which knows the same terms."""
+        other = Workspace(sample, self.d, self.seed)
+        other.features.spanned = self.features.spanned
+        return other
 
     def set_response(self, response: Response) -> None:
         self.response = response

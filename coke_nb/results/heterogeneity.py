@@ -9,16 +9,17 @@ __all__ = ['FEWEST_TESTED_ROWS', 'smooth_features', 'null_scores', 'Shapes', 'ca
 # %% ../../nbs/api/results/20_heterogeneity.ipynb #4966f103
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import expit, ndtr
 
 from ..causal.comparison import fit_logistic
 from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, SourceRows, TargetRows
+from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import group_totals
 from ..compute.threads import serial_blas
@@ -77,6 +78,10 @@ def _steps(z: Floats, parts: int) -> Floats:
     return np.asarray(np.greater.outer(z, cuts[cuts < z.max()]), dtype=np.float64)
 
 
+def _all_products(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ik->ijk", first, second).reshape(len(first), -1))
+
+
 def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Shapes]:
     """The shapes to test. Only the columns in `paired` are tried in pairs."""
     Z = Z.clip(-INFERENCE.farthest, INFERENCE.farthest)
@@ -95,7 +100,7 @@ def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Sh
     centred = Z - Z.mean(axis=0)
     for j, k in combinations(paired, 2):
         yield Shapes("product", (centred[:, j] * centred[:, k])[:, None], columns=(j, k))
-        yield Shapes("box", (sides[j][:, :, None] * sides[k][:, None]).reshape(len(Z), -1))
+        yield Shapes("box", _all_products(sides[j], sides[k]))
 
 # %% ../../nbs/api/results/20_heterogeneity.ipynb #1ee69949
 def _evidence(terms: Floats, squares: Floats, size: int) -> Floats:
@@ -120,15 +125,17 @@ def _p_value(draws: Floats, observed: float) -> float:
     return float((1 + np.count_nonzero(draws[1:] >= observed)) / len(draws))
 
 
-def _standardised(shapes: Shapes, information: Floats) -> Floats:
-    """Features that are centred, and orthonormal within each shape, under the information."""
+def _standardised(shapes: Shapes, information: Floats) -> tuple[Floats, Floats]:
+    """The centred features, and the matrix that makes them orthonormal within each shape."""
+    largest = max(shapes.features.max(initial=0), -shapes.features.min(initial=0))
+    floor = 1e-9 * information.sum() * largest**2 + 1e-300
     features = shapes.features - information @ shapes.features / information.sum()
-    floor = 1e-9 * information.sum() * np.abs(shapes.features).max(initial=0) ** 2 + 1e-300
     if shapes.size == 1:
-        squares = information @ features**2
-        return np.asarray(features[:, squares > floor] / np.sqrt(squares[squares > floor]))
-    values, vectors = np.linalg.eigh((features.T * information) @ features)
-    return np.asarray(features @ (vectors[:, values > floor] / np.sqrt(values[values > floor])))
+        values = np.einsum("i,ij,ij->j", information, features, features)
+        vectors = np.eye(len(values))
+    else:
+        values, vectors = np.linalg.eigh((features.T * information) @ features)
+    return features, vectors[:, values > floor] / np.sqrt(values[values > floor])
 
 # %% ../../nbs/api/results/20_heterogeneity.ipynb #96dd5e13
 def _signs(cluster: Ints, site: Ints | None, seed: int, spent: int) -> NDArray[np.float32]:
@@ -137,35 +144,52 @@ def _signs(cluster: Ints, site: Ints | None, seed: int, spent: int) -> NDArray[n
     units = len(np.unique(cluster)) if clustered else len(cluster)
     sites = 0 if site is None else len(np.unique(site))
     size = INFERENCE.draws + 1, units + sites
-    signs = (2 * np.random.default_rng(seed).integers(2, size=size, dtype=np.int8) - 1).astype(
-        np.float32
-    )
+    bits = np.random.default_rng(seed).integers(2, size=size, dtype=np.int8)
+    bits += bits - 1
     share = min(spent / len(cluster), INFERENCE.largest_spent_share)
     if clustered:
         share += len(ARMS) / max(units, 2 * len(ARMS))
-    signs[:, :units] /= math.sqrt(1 - share)
-    signs[:, units:] /= math.sqrt(1 - len(ARMS) / max(sites, 2 * len(ARMS)))
+    of_sites = len(ARMS) / max(sites, 2 * len(ARMS))
+    scales = np.repeat([1 - share, 1 - of_sites], [units, sites]) ** -0.5
+    signs = np.multiply(bits, scales.astype(np.float32), dtype=np.float32)
     signs[0] = 1
     return signs
 
 
-def _terms(
-    features: Floats, scores: Floats, information: Floats, cluster: Ints, site: Ints | None
-) -> Floats:
-    """Each unit's part in the score of each feature."""
-    of_sites = features[:0]
-    if site is not None:
-        columns = np.column_stack([scores, information, features * information[:, None]])
-        sites, totals = group_totals(site, columns)
+class _Units:
+    """Turns features into each unit's part in their scores."""
+
+    def __init__(
+        self, scores: Floats, information: Floats, cluster: Ints, site: Ints | None
+    ) -> None:
+        self.scores = scores
+        self.information = information
+        self.site = site
+        self.totals = None
+        if cluster[0] != NO_CLUSTER:
+            places = np.unique(cluster, return_inverse=True)[1], np.arange(len(cluster))
+            self.totals = sparse.csc_array((scores, places))
+
+    def terms(self, features: Floats) -> Floats:
+        if self.site is None:
+            return self._own(features)
+        weighted = features * self.information[:, None]
+        sites, totals = group_totals(
+            self.site, np.column_stack([self.scores, self.information, weighted])
+        )
         means = totals[:, 2:] / np.maximum(totals[:, 1:2], 1e-300)
-        features = features - means[np.searchsorted(sites, site)]
-        of_sites = means * totals[:, :1]
-    terms = features * scores[:, None]
-    if cluster[0] != NO_CLUSTER:
-        terms = group_totals(cluster, terms)[1]
-    return np.vstack([terms, of_sites])
+        within = features - means[np.searchsorted(sites, self.site)]
+        return np.vstack([self._own(within), means * totals[:, :1]])
+
+    def _own(self, features: Floats) -> Floats:
+        if self.totals is None:
+            return features * self.scores[:, None]
+        return np.asarray(self.totals @ features)
 
 # %% ../../nbs/api/results/20_heterogeneity.ipynb #1d0ec344
+_BATCHES = 2000
+
+
 def bootstrap_test(
     shapes: Iterable[Shapes],
     scores: Floats,
@@ -179,20 +203,28 @@ def bootstrap_test(
 
     `spent` is the degrees of freedom that the fit is taken to have used.
     """
+    if cluster[0] == NO_CLUSTER and len(cluster) > SAMPLE_ROWS:
+        cluster = np.arange(len(cluster)) % _BATCHES
     signs = _signs(cluster, site, seed, spent)
     if not scores.any():
         return 0.0, 1.0, {}
     scores = scores / max(float(np.abs(scores).max()), 1e-300)
     families: dict[str, list[Floats]] = {}
     columns: dict[int, list[Floats]] = {}
-    remaining = iter(shapes)
+    units = _Units(scores, information, cluster, site)
+    relative = information / information.mean()
+
+    def terms_of(shape: Shapes) -> tuple[Shapes, Floats]:
+        features, whitener = _standardised(shape, relative)
+        return replace(shape, features=features[:0].copy()), units.terms(features) @ whitener
+
+    remaining = map(terms_of, shapes)
     while batch := list(islice(remaining, 32)):  # one matrix product serves many shapes
-        features = [_standardised(shape, information / information.mean()) for shape in batch]
-        terms = _terms(np.hstack(features), scores, information, cluster, site)
-        squares = np.square(signs @ terms.astype(np.float32), dtype=np.float64)
-        for shape, span in zip(batch, spans(f.shape[1] for f in features), strict=True):
+        stacked = np.concatenate([terms for _, terms in batch], axis=1, dtype=np.float32)
+        squares = np.square(signs @ stacked, dtype=np.float64)
+        for (shape, terms), span in zip(batch, spans(t.shape[1] for _, t in batch), strict=True):
             if span.stop > span.start:
-                evidence = _evidence(terms[:, span], squares[:, span], shape.size)
+                evidence = _evidence(terms, squares[:, span], shape.size)
                 families.setdefault(shape.family, []).append(evidence)
                 for j in shape.columns:
                     columns.setdefault(j, []).append(evidence)
