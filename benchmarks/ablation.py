@@ -20,10 +20,10 @@ from benchmarks.methods import geometric_mean, ratio_of_means
 from benchmarks.problems import PROBLEMS, Design
 from coke_nb import COKE
 from coke_nb.inference.scaling import Scaler
-from coke_nb.learning import proposals
 from coke_nb.learning.noise import Noise
+from coke_nb.learning.prior import is_level
 from coke_nb.learning.settings import SETTINGS
-from coke_nb.learning.workspace import step
+from coke_nb.learning.updating import step
 from coke_nb.studies import run
 
 SMOOTH_INTERACTION = Design(effect=lambda x: 1.5 * np.sin(x[:, 0]) * np.cos(x[:, 1]))
@@ -47,8 +47,12 @@ def returning(value: Any) -> Callable[..., Any]:
     return lambda *arguments: value
 
 
-def rules_without_jumps(proposer: Any, model: Any, part: Any, jumps: bool) -> Any:
-    return proposals.propose_rules(proposer, model, part, jumps=False)
+def best_alone(space: Any, model: Any, offers: Any) -> Any:
+    return {"everywhere": step(space, model, [c for c in offers if not is_level(c)])}
+
+
+def additive_never(search: Any, model: Any) -> Any:
+    return next(c for c in model.variances if is_level(c) and c.part.is_effect)
 
 
 CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
@@ -57,15 +61,15 @@ CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "the gate": replaced("default.learn_gate", returning(None)),
     "test outcomes": replaced("stages.SETTINGS", replace(SETTINGS, sharpness=0.0)),
     "links": nullcontext,
-    "the additive model": replaced("search.SETTINGS", replace(SETTINGS, largest_additive=0.0)),
+    "a constant difference": replaced("search._constant_difference", additive_never),
     "curves": replaced("proposals.Proposer.curves", returning([])),
-    "jumps": replaced("search.propose_rules", rules_without_jumps),
-    "Matérn kernels": replaced("search.propose_materns", returning([])),
+    "rules": replaced("search.propose_rules", returning([])),
+    "Matérn kernels": replaced("surfaces.MaternProposer._offers", returning([])),
     "directions": replaced("search.propose_direction", returning([])),
     "hidden factors": replaced("proposals.factor_directions", returning([])),
     "the noise model": replaced("noise.learn_noise", returning(Noise())),
     "logarithms": replaced("default.learn_scaler", Scaler.learn),
-    "averaged variances": replaced("search.average_variances", step),
+    "averaging": replaced("search.averaged_models", best_alone),
 }
 
 

@@ -1,23 +1,32 @@
-"""The ACIC 2016 contest, beside its entries' own results. It is for reporting, never for tuning.
+"""Three benchmarks that other people designed. They are for reporting, and never for tuning.
 
-The data are from Dorie, Hill, Shalit, Scott and Cervone (2019), one set for each of 62 settings.
-The target is the treated rows, taken as fixed. Errors and lengths are over the outcome's standard
-deviation. The files must be in the `contests` folder of COKE_NB_DATA.
+ACIC 2016 is from Dorie, Hill, Shalit, Scott and Cervone (2019), with one data set for each of 62
+settings. The target is the treated rows, taken as fixed. Errors and lengths are over the outcome's
+standard deviation. The other two are the simulations of Nie and Wager (2021), and of
+Remiro-Azócar, Heath and Baio (2022). The data and the published results must be in the `contests`
+folder of COKE_NB_DATA.
 """
 
+import argparse
 import os
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
+from sklearn.linear_model import LogisticRegression
 
 from benchmarks.common import CHECKPOINTS, report
-from coke_nb import COKE
+from benchmarks.contest_designs import NIE_WAGER, nie_wager, remiro_azocar, remiro_azocar_truth
+from benchmarks.methods import geometric_mean, ratio_of_means
+from coke_nb import COKE, TargetSummary
 from coke_nb.studies import run
 
 FOLDER = Path(os.environ.get("COKE_NB_DATA", "")) / "contests"
 OURS = "COKE(), with a fixed target"
+NIE_WAGER_RUNS = 4  # in each cell
+REMIRO_AZOCAR_RUNS = 40  # in each cell
 SHOWN = 5  # of the entries, from the most accurate
 
 
@@ -45,7 +54,7 @@ def scores(results: pd.DataFrame, truths: pd.DataFrame) -> pd.DataFrame:
     return table.assign(RMSE=np.sqrt(table["RMSE"])).sort_values("RMSE")
 
 
-if __name__ == "__main__":
+def acic() -> pd.DataFrame:
     with np.load(FOLDER / "acic2016.npz") as sets:
         effects = np.average(sets["tau_milli"], axis=1, weights=sets["a"]) / 1000
         truths = pd.DataFrame({"truth": effects, "sd": sets["sd_y"]}, sets["setting"])
@@ -55,4 +64,85 @@ if __name__ == "__main__":
     ours = ours.assign(method=OURS, setting=truths.index[ours["place"].to_numpy()])
     entries = pd.read_csv(FOLDER / "acic2016_entries.csv.gz")
     best = scores(entries, truths).head(SHOWN)
-    report("acic2016", pd.concat([scores(ours, truths), best]))
+    return pd.concat([scores(ours, truths), best])
+
+
+def mse_on_new_rows(setup: str, n: int, d: int, sigma: float, seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
+    study = nie_wager(setup, n, d, sigma, seed)
+    model = COKE(progress=False).fit(study.Y, study.T, X=study.X)
+    return {"ours": np.mean((model.effect(study.X_target) - study.cate) ** 2)}
+
+
+def against_published_learners() -> pd.DataFrame:
+    """For each setup, the geometric mean of our MSE over the least published one in each cell."""
+    keys = ["setup", "n", "d", "sigma"]
+    published = pd.read_csv(FOLDER / "nie_wager_results.csv.gz").query("method != 'oracle'")
+    least = published[published["setup"].isin(list(NIE_WAGER))].groupby(keys)["mse"].min()
+    cells = least.reset_index()[keys].to_dict("records")
+    checkpoint = CHECKPOINTS / "benchmarks" / "nie wager.jsonl"
+    runs = run(mse_on_new_rows, cells, NIE_WAGER_RUNS, checkpoint=checkpoint, n_jobs=-1)
+    ratios = runs.groupby(keys)["ours"].agg(["mean", "sem"]).div(least, axis=0)
+    rows = {
+        setup: [len(own), *geometric_mean(own["mean"], own["sem"]), (own["mean"] < 1).sum()]
+        for setup, own in [*ratios.groupby("setup"), ("all", ratios)]
+    }
+    return pd.DataFrame(rows, ["cells", "ratio", "std error", "cells won"]).T.rename_axis("setup")
+
+
+def log_odds_ratio_errors(n: int, mean: float, seed: int) -> dict[str, float]:
+    """The squared errors of the comparator population's marginal log odds ratio."""
+    warnings.simplefilter("ignore")
+    study = remiro_azocar(n, mean, seed)
+    rows = study.X_target
+    table = TargetSummary(len(rows), means=rows.mean().to_dict(), sds=rows.std().to_dict())
+    model = COKE(progress=False).fit(study.Y, study.T, X=study.X, X_target=table)
+    ours = model.contrasts().loc["odds_ratio", ["estimate", "lower", "upper"]].map(np.log)
+
+    # G-computation, over normal rows with the table's moments and the trial's correlations.
+    covariance = study.X.corr() * np.outer(rows.std(), rows.std())
+    simulated = np.random.default_rng(seed).multivariate_normal(rows.mean(), covariance, 10_000)
+    risks = [
+        LogisticRegression(C=1e6, max_iter=1000)
+        .fit(study.X[arm == study.T].to_numpy(), study.Y[arm == study.T])
+        .predict_proba(simulated)[:, 1]
+        .mean()
+        for arm in (0, 1)
+    ]
+    truth = remiro_azocar_truth()
+    return {
+        "ours": (ours["estimate"] - truth) ** 2,
+        "regression": (logit(risks[1]) - logit(risks[0]) - truth) ** 2,
+        "coverage": float(ours["lower"] <= truth <= ours["upper"]),
+    }
+
+
+def against_regression() -> pd.DataFrame:
+    """Our MSE beside that of a logistic regression with all interactions, by the trial's size."""
+    cells = [{"n": n, "mean": mean} for n in (200, 400, 600) for mean in (0.45, 0.3, 0.15)]
+    checkpoint = CHECKPOINTS / "benchmarks" / "remiro azocar.jsonl"
+    runs = run(log_odds_ratio_errors, cells, REMIRO_AZOCAR_RUNS, checkpoint=checkpoint, n_jobs=-1)
+    rows = {
+        str(n): [
+            len(own),
+            *own[["ours", "regression"]].mean(),
+            *ratio_of_means(own["ours"], own["regression"]),
+            own["coverage"].mean(),
+        ]
+        for n, own in [*runs.groupby("n"), ("all", runs)]
+    }
+    columns = ["runs", "our MSE", "the regression's MSE", "ratio", "std error", "our coverage"]
+    return pd.DataFrame(rows, columns).T.rename_axis("patients")
+
+
+CONTESTS = {
+    "acic2016": acic,
+    "nie_wager": against_published_learners,
+    "remiro_azocar": against_regression,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(CONTESTS), default=list(CONTESTS))
+    for name in parser.parse_args().only:
+        report(name, CONTESTS[name]())

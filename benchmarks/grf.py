@@ -25,19 +25,27 @@ forest <- grf::causal_forest(
 """
 PREDICTING = """
 effects <- predict(forest, unname(target), num.threads = arguments[2])$predictions
+"""
+WRITING = """
 writeLines(format(effects, digits = 17), "effects.txt")
 """
 
 
-def run_r(fitting: str, source: Floats, target: ArrayLike, arguments: Sequence[float]) -> Floats:
+def run_r(
+    fitting: str,
+    source: Floats,
+    target: ArrayLike,
+    arguments: Sequence[float],
+    predicting: str = PREDICTING,
+) -> Floats:
     """The predictions of the forest that `fitting` makes. `arguments` start with seed, threads."""
     if shutil.which("Rscript") is None:
-        raise FileNotFoundError("This peer needs R with the package grf, or pass --keep-peers.")
+        raise FileNotFoundError("This peer needs R with grf and dbarts, or pass --keep-peers.")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "source.txt", source)
         np.savetxt(folder / "target.txt", target)
-        (folder / "forest.R").write_text(READING + fitting + PREDICTING)
+        (folder / "forest.R").write_text(READING + fitting + predicting + WRITING)
         subprocess.run(["Rscript", "forest.R", *map(str, arguments)], cwd=folder, check=True)
         return np.loadtxt(folder / "effects.txt")
 

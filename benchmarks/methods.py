@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.bart import bart_effects
 from benchmarks.common import CHECKPOINTS, fitted
 from benchmarks.grf import grf_effects
 from benchmarks.peers import fit_peer
@@ -30,6 +31,8 @@ def effects(method: str, study: Study, draw: int) -> Floats:
         return np.asarray(model.effect(study.X_target))
     if method == "BCF":
         return bcf_effects(study, draw)
+    if method == "BART":
+        return bart_effects(study, draw)
     if method == "grf":
         return grf_effects(study, draw)
     if method in REGRESSIONS:

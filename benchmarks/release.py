@@ -1,7 +1,8 @@
-"""Time this version beside an earlier commit, in one run. It needs the git history."""
+"""Time and score this version beside an earlier commit, in one run. It needs the git history."""
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -11,6 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.common import ROOT, in_fresh_process, report
+from benchmarks.methods import OURS, ratio_of_means
+from benchmarks.search import our_runs
 
 FIT = """
 import warnings
@@ -19,7 +22,7 @@ from benchmarks.common import fitted, memory_mb, seconds, target_mse
 from coke_nb import COKE
 from coke_nb.data import simulate
 warnings.simplefilter("ignore")
-fitted({estimator}(progress=False), simulate(200))
+fitted({estimator}(progress=False), simulate(200)).summary()
 def measure(seed):
     model = {estimator}(progress=False)
     study = simulate(2000, n_source={rows}, random_state=seed)
@@ -28,8 +31,9 @@ print(*np.mean([measure(seed) for seed in range({draws})], axis=0), memory_mb())
 """
 CASES = {
     "paper(), 5008 rows": ("COKE.paper", 5008, "effect(study.X_target)", 10),
-    "COKE(), 5008 rows": ("COKE", 5008, "effect(study.X_target)", 10),
-    "COKE(), a million rows": ("COKE", 10**6, "ate_interval()", 5),
+    "COKE() and its summary, 5008 rows": ("COKE", 5008, "summary()", 10),
+    "COKE() and its summary, 100,000 rows": ("COKE", 10**5, "summary()", 3),
+    "COKE(), a million rows": ("COKE", 10**6, "ate_interval()", 2),
 }
 MEASURES = ["seconds", "MSE", "peak memory (MB)"]
 
@@ -55,14 +59,38 @@ def on_dask(tree: Path) -> list[float]:
     return [float(found[name]) for name in names]
 
 
+def waits(earlier: Path, dask: bool) -> pd.DataFrame:
+    trees = (ROOT, earlier)
+    runs = {name: [local(tree, *case) for tree in trees] for name, case in CASES.items()}
+    if dask:
+        runs["COKE(), 34 million rows on Dask"] = [on_dask(tree) for tree in trees]
+    now, then = (pd.DataFrame({k: v[i] for k, v in runs.items()}, MEASURES).T for i in (0, 1))
+    return now[["seconds"]].join((now / then).add_suffix(", over the earlier"))
+
+
+def accuracy(earlier: Path, commit: str) -> pd.DataFrame:
+    """The search's problems, with the earlier package under today's benchmarks."""
+    shutil.rmtree(earlier / "benchmarks")
+    code = f"from benchmarks.search import our_runs; our_runs({commit!r})"
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(earlier), str(ROOT)])}
+    subprocess.run([sys.executable, "-c", code], cwd=earlier, env=env, check=True)
+    runs = our_runs().join(our_runs(commit), rsuffix=", earlier")
+    coverage = ["row coverage", "row coverage, earlier"]
+    rows = {
+        problem: [*ratio_of_means(own[OURS], own[f"{OURS}, earlier"]), *own[coverage].mean()]
+        for problem, own in runs.groupby("problem", sort=False)
+    }
+    return pd.DataFrame(rows, ["MSE, over the earlier", "std error", *coverage]).T
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default="f68da06")
+    parser.add_argument("--commit", default="1f51351")
+    parser.add_argument("--only", nargs="+", default=["waits", "dask", "accuracy"])
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        earlier = Path(folder)
-        unpack(parser.parse_args().commit, earlier)
-        trees = (ROOT, earlier)
-        found = {name: [local(tree, *case) for tree in trees] for name, case in CASES.items()}
-        found["COKE(), 34 million rows on Dask"] = [on_dask(tree) for tree in trees]
-    now, then = (pd.DataFrame({k: v[i] for k, v in found.items()}, MEASURES).T for i in (0, 1))
-    report("release", now[["seconds"]].join((now / then).add_suffix(", over the earlier")))
+        unpack(options.commit, Path(folder))
+        if "waits" in options.only:
+            report("release", waits(Path(folder), "dask" in options.only))
+        if "accuracy" in options.only:
+            report("release_accuracy", accuracy(Path(folder), options.commit))
