@@ -1,4 +1,4 @@
-"""The search on problems that are hard for it: its error, its row intervals, and its calibration."""
+"""The search on problems that are hard for it: its error, row intervals and calibration."""
 
 import argparse
 import warnings
