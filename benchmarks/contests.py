@@ -79,7 +79,7 @@ def against_published_learners() -> pd.DataFrame:
     keys = ["setup", "n", "d", "sigma"]
     published = pd.read_csv(FOLDER / "nie_wager_results.csv.gz").query("method != 'oracle'")
     least = published[published["setup"].isin(list(NIE_WAGER))].groupby(keys)["mse"].min()
-    cells = least.reset_index()[keys].to_dict("records")
+    cells = [dict(zip(keys, cell, strict=True)) for cell in least.index]
     checkpoint = CHECKPOINTS / "benchmarks" / "nie wager.jsonl"
     runs = run(mse_on_new_rows, cells, NIE_WAGER_RUNS, checkpoint=checkpoint, n_jobs=-1)
     ratios = runs.groupby(keys)["ours"].agg(["mean", "sem"]).div(least, axis=0)
@@ -95,9 +95,12 @@ def log_odds_ratio_errors(n: int, mean: float, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     study = remiro_azocar(n, mean, seed)
     rows = study.X_target
-    table = TargetSummary(len(rows), means=rows.mean().to_dict(), sds=rows.std().to_dict())
+    means = {name: rows[name].mean() for name in rows.columns}
+    sds = {name: rows[name].std() for name in rows.columns}
+    table = TargetSummary(len(rows), means=means, sds=sds)
     model = COKE(progress=False).fit(study.Y, study.T, X=study.X, X_target=table)
-    ours = model.contrasts().loc["odds_ratio", ["estimate", "lower", "upper"]].map(np.log)
+    ratio = model.contrasts().T["odds_ratio"]
+    ours, lower, upper = np.log(ratio[["estimate", "lower", "upper"]].to_numpy(np.float64))
 
     # G-computation, over normal rows with the table's moments and the trial's correlations.
     covariance = study.X.corr() * np.outer(rows.std(), rows.std())
@@ -111,9 +114,9 @@ def log_odds_ratio_errors(n: int, mean: float, seed: int) -> dict[str, float]:
     ]
     truth = remiro_azocar_truth()
     return {
-        "ours": (ours["estimate"] - truth) ** 2,
+        "ours": (ours - truth) ** 2,
         "regression": (logit(risks[1]) - logit(risks[0]) - truth) ** 2,
-        "coverage": float(ours["lower"] <= truth <= ours["upper"]),
+        "coverage": float(lower <= truth <= upper),
     }
 
 

@@ -82,7 +82,7 @@ def calibration() -> pd.DataFrame:
     cells = [{"mail": mail, "rows": rows} for mail, rows in CALIBRATED]
     checkpoint = CHECKPOINTS / "benchmarks" / "calibration.jsonl"
     runs = run(calibration_slope, cells, SPLITS, checkpoint=checkpoint, n_jobs=-1)
-    quartiles = runs.groupby(["mail", "rows"], sort=False)["slope"].quantile([0.25, 0.5, 0.75])
+    quartiles = runs.groupby(["mail", "rows"], sort=False)["slope"].quantile(np.arange(1, 4) / 4)
     return quartiles.unstack().set_axis(["lower quartile", "median", "upper quartile"], axis=1)
 
 

@@ -47,12 +47,12 @@ def clinical(n: int, rng: np.random.Generator) -> Floats:
 
 def eligible(x: Floats) -> Floats:
     """Three entry criteria at once."""
-    return ((x[:, 0] > -0.2) & (x[:, 1] < 0.6) & (x[:, 5] == 1)).astype(np.float64)
+    return np.where((x[:, 0] > -0.2) & (x[:, 1] < 0.6) & (x[:, 5] == 1), 1.0, 0.0)
 
 
 def either(x: Floats) -> Floats:
     """Entry by one of two routes."""
-    return (((x[:, 0] > 0.3) & (x[:, 5] == 1)) | ((x[:, 0] < -0.3) & (x[:, 5] == 0))) * 1.0
+    return np.where(np.where(x[:, 5] == 1, x[:, 0], -x[:, 0]) > 0.3, 1.0, 0.0)
 
 
 def concordant(x: Floats) -> Floats:
@@ -61,7 +61,8 @@ def concordant(x: Floats) -> Floats:
 
 
 def banded(x: Floats) -> Floats:
-    return ((np.abs(x[:, 2]) < 0.8) & ((x[:, 3] > 0) | (x[:, 6] == 1)) & (x[:, 7] == 1)) * 1.0
+    flags = ((x[:, 3] > 0) | (x[:, 6] == 1)) & (x[:, 7] == 1)
+    return np.where((np.abs(x[:, 2]) < 0.8) & flags, 1.0, 0.0)
 
 
 def earnings(x: Floats) -> Floats:

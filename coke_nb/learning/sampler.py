@@ -200,7 +200,7 @@ def run_chain(
     levels = np.zeros((STRATA, *choices.log_odds.shape))
     visits = Visits(np.zeros(STRATA), levels, np.zeros((STRATA, len(table.sums) - 1)), start.copy())
     active = 1
-    for c in np.flatnonzero(start):
+    for c in np.flatnonzero(start).tolist():
         rows, variances, size = _prepare(table, choices, active, c, ABSENT, start[c], NOBODY)
         active = change(table, rows, variances, active, size)
     rng = np.random.default_rng(seed)

@@ -106,7 +106,7 @@ class MaternProposer:
         weights = np.einsum("ik,jl->ijkl", self.weights[:d], self.weights[:d]).reshape(d, d, -1)
         graded = self.proposer.space.finder.graded[:d]
         surplus = _evidence(squares, weights) - choice_cost(math.comb(d, 2))
-        return np.triu(surplus.clip(0), 1) * (graded | graded[:, None])
+        return np.asarray(np.triu(surplus.clip(0), 1) * (graded | graded[:, None]))
 
     def _offers(self, part: Part, sets: Sequence[Sequence[int]]) -> list[Component]:
         context = self.proposer.context

@@ -100,7 +100,8 @@ def averaged_models(
     free, others = question
     visits = sample(free, model.variances, 1.0, space.seed)
     models = {}
-    for stratum in np.flatnonzero(visits.steps > SETTINGS.least_model_weight * visits.steps.sum()):
+    is_likely = visits.steps > SETTINGS.least_model_weight * visits.steps.sum()
+    for stratum in np.flatnonzero(is_likely).tolist():
         one = average(free, visits, [stratum])
         doubt = model.doubt[0], one.doubt
         averaged = replace(model, variances=others | one.variances, share=one.share, doubt=doubt)

@@ -151,7 +151,7 @@ def _signs(cluster: Ints, site: Ints | None, seed: int, spent: int) -> NDArray[n
         share += len(ARMS) / max(units, 2 * len(ARMS))
     of_sites = len(ARMS) / max(sites, 2 * len(ARMS))
     scales = np.repeat([1 - share, 1 - of_sites], [units, sites]) ** -0.5
-    signs = np.multiply(bits, scales.astype(np.float32), dtype=np.float32)
+    signs: NDArray[np.float32] = np.multiply(bits, scales.astype(np.float32), dtype=np.float32)
     signs[0] = 1
     return signs
 
