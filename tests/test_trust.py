@@ -70,14 +70,15 @@ def test_groups_and_projections_agree_with_subgroup_averages(model, target):
 
 
 @pytest.mark.parametrize("make", [COKE, COKE.paper])
-def test_whole_number_weights_act_like_repeated_rows(make):
+def test_whole_number_weights_act_like_repeated_rows(make, monkeypatch):
     weight = np.where(STUDY.X_target.x1 > 0, 3, 1)
     repeated = replace(STUDY, X_target=STUDY.X_target.loc[STUDY.X_target.index.repeat(weight)])
     a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
     assert a.ate() == pytest.approx(b.ate(), abs=0.01)
     # Repeated rows hold more evidence of a shift than weighted ones, so the gates differ.
-    ungated = ["nearby" not in form for form in a.folds_[0].forms]
-    np.testing.assert_allclose(a.folds_[0].losses[ungated], b.folds_[0].losses[ungated], rtol=0.03)
+    monkeypatch.setattr("coke_nb.learning.default.learn_gate", lambda source, target: None)
+    a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
+    np.testing.assert_allclose(a.folds_[0].losses, b.folds_[0].losses, rtol=0.03)
     pd.testing.assert_frame_equal(a.overlap().balance, b.overlap().balance)
     assert "survey weights" in repr(a.summary())
     with pytest.warns(DataWarning, match="unweighted"):

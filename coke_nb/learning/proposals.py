@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SPECTRA', 'dense_kernels', 'factor_directions', 'Context', 'smoother', 'Proposer', 'propose_rules', 'recut',
-           'other_cuts']
+           'with_other_cuts']
 
 # %% ../../nbs/api/learning/08_proposals.ipynb #cf6968d5
 from collections.abc import Sequence
@@ -236,12 +236,24 @@ def recut(proposer: Proposer, model: Model) -> Model:
     return model.swap(new, {moved: model.variances[old] for old, moved in new.items()})
 
 
-def other_cuts(proposer: Proposer, model: Model) -> list[Component]:
-    """The effect's rules, with one cut at a time at other quantiles."""
-    offers = []
+def with_other_cuts(
+    proposer: Proposer, model: Model, offers: Sequence[Component]
+) -> tuple[Model, list[Component]]:
+    """Add to the `offers` the effect's rules, with one cut at a time at other quantiles.
+
+    A rule's prior odds are shared out among its versions, so its cost in the model rises.
+    """
+    versions = []
+    dearer = {}
     for component in model.components(EFFECT):
         factors, moved = _cuts(proposer, model, component, SETTINGS.cut_quantiles)
-        for i, others in moved.items():
-            rules = (Rule((*factors[:i], other, *factors[i + 1 :])) for other in others)
-            offers += [replace(component, kernel=rule) for rule in rules]
-    return offers
+        rules = [
+            Rule((*factors[:i], other, *factors[i + 1 :]))
+            for i, others in moved.items()
+            for other in others
+        ]
+        if rules:
+            own = replace(component, cost=component.cost + choice_cost(len(rules)))
+            dearer[own] = model.variances[component]
+            versions += [replace(own, kernel=rule) for rule in rules]
+    return model.swap(dearer, dearer), [c for c in offers if c not in dearer] + versions

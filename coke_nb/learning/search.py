@@ -28,7 +28,7 @@ from .marginal_likelihood import (
     choice_cost,
 )
 from .noise import Linearisation, linearise
-from .proposals import Context, Proposer, other_cuts, propose_rules, recut
+from .proposals import Context, Proposer, propose_rules, recut, with_other_cuts
 from .settings import SETTINGS
 from .surfaces import MaternProposer, propose_direction, propose_risk_score
 from .updating import averaged_models, step
@@ -207,7 +207,7 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
     offers = proposer.dense(PROGNOSTIC) + proposer.slopes(best, PROGNOSTIC)
     if search.has_enough_events:
         effect = best.components(EFFECT)
-        offers += propose(search, best, [*PARTS, *search.gated]) + other_cuts(proposer, best)
+        offers += propose(search, best, [*PARTS, *search.gated])
         offers += propose(search, best.swap(effect, {}), [EFFECT]) if effect else []
         offers += _surfaces(search, best, EFFECT) + propose_risk_score(proposer, best)
         cost = choice_cost(len(effect))
@@ -215,6 +215,7 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
         prognostic = [c for c in best.components(PROGNOSTIC) if _is_portable(c, search.space.d)]
         cost = choice_cost(2 * len(prognostic))
         offers += [Component(EFFECT, c.kernel, cost) for c in prognostic]
+        best, offers = with_other_cuts(proposer, best, offers)
     if search.family.link.name != "identity":
         offers.append(_constant_difference(search, best))
     return averaged_models(search.space, best, offers)

@@ -156,11 +156,11 @@ class Settings:
     # The variances that the balancing kernels add, to the prognostic function and the effect.
     balancing_variances: tuple[float, float] = (3.0, 0.2)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
-    row_allowance: float = 1.5
+    row_allowance: float = 1.0
     # Row intervals allow this many more times that variance for each degree of freedom in doubt.
     doubt_allowance: float = 8.0
     # They allow for patterns near the target with this many times the variance of a mean there.
-    near_allowance: float = 1.0
+    near_allowance: float = 2.0
     # Row intervals allow for unseen patterns with this share of the learned curves' variance.
     missed_share: float = 0.2
     # The source's mean effect is kept within this many standard errors of its debiased ATE.
