@@ -75,7 +75,9 @@ def test_whole_number_weights_act_like_repeated_rows(make, monkeypatch):
     repeated = replace(STUDY, X_target=STUDY.X_target.loc[STUDY.X_target.index.repeat(weight)])
     a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
     assert a.ate() == pytest.approx(b.ate(), abs=0.01)
-    # Repeated rows hold more evidence of a shift than weighted ones, so the gates differ.
+    # Repeated rows hold more evidence of a shift than weighted ones, so the gates differ, and so
+    # do the centres that the search draws. With those held alike, the losses must agree.
+    monkeypatch.setattr("coke_nb.learning.default.centre_pool", lambda source, *_: source.sample.Z)
     monkeypatch.setattr("coke_nb.learning.default.learn_gate", lambda source, target: None)
     a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
     np.testing.assert_allclose(a.folds_[0].losses, b.folds_[0].losses, rtol=0.03)
