@@ -350,6 +350,9 @@ def sites(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
 def curves(model: SurvivalCOKE, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
     """The target's survival curves, beside the source's Kaplan–Meier curves and numbers at risk.
 
+    With competing events, each cause has a panel with its cumulative incidence and the source's
+    Aalen–Johansen curves. The panels take the place of `ax`, and the first is returned.
+
     Parameters
     ----------
     model : SurvivalCOKE
@@ -358,8 +361,9 @@ def curves(model: SurvivalCOKE, ax: Axes | None = None, *, alpha: float = 0.05) 
     if not isinstance(model, SurvivalCOKE):
         raise TypeError(f"Only a SurvivalCOKE has curves; found {type(model).__name__}.")
     tables = model.curves(alpha=alpha), model.source_curves_, model.at_risk_
-    draw_curves(ax := _axes(ax, "", "", 3.8), *tables)
-    return ax
+    causes = tables[0]["cause"].nunique() if "cause" in tables[0] else 1
+    size = 3.8 * (1 + (causes > 3)), 6 + 2.5 * (causes > 1)
+    return draw_curves(_axes(ax, "", "", *size), *tables)
 
 # %% ../nbs/api/plots.ipynb #8e1f684e
 def tipping_point(result: EffectModel | TippingPoint, ax: Axes | None = None) -> Axes:

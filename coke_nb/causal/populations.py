@@ -94,6 +94,7 @@ class SourceRows(Rows):
     draw_rank: Ints  # its place in the shuffle of its arm that draws samples
     site: Ints  # the number of its site or study, from 0
     observed: Bools  # False if y is a time at which the row was censored
+    cause: Ints  # of an observed event: 0 for the chosen cause, and from 1 for those that compete
 
     @classmethod
     def of(
@@ -113,6 +114,7 @@ class SourceRows(Rows):
             draw_rank=order,
             site=np.full(len(Z), NO_SITE),
             observed=np.full(len(Z), True),
+            cause=np.zeros(len(Z), dtype=np.int64),
         )
 
     def in_arm(self, arm: int) -> "SourceRows":
@@ -219,6 +221,7 @@ class Source:
     larger_sample: SourceRows | None = None  # if more rows are stored than are searched
     marginals: tuple[Marginals, ...] = ()  # of each arm's rows as given, unless all are stored
     without_outcome: SourceRows | None = None  # further people, or a sample of them
+    causes: int = 1  # the kinds of event that a time may end in
     all_arms: "Source | None" = None  # a study with more arms, of which this is a part
 
     @property

@@ -494,7 +494,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             The rows `control`, `treated` and `difference`; `ratio` if the outcome is never
             negative; and `odds_ratio` if it is binary. The columns are `estimate`, `std_error`,
             `lower` and `upper`, each on the estimate's own scale. A fixed kernel gives only the
-            first.
+            first. A censored time has a `hazard_ratio`. With competing events there are a
+            `cause_specific_hazard_ratio` and a `subdistribution_hazard_ratio`, and the same rows
+            follow for each competing cause, as in "cause 2: difference".
 
         Examples
         --------
@@ -695,7 +697,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
 
         Parameters
         ----------
-        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
+        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio", ...}
             The scale. It must be a row of `contrasts()`.
         alpha : float
             The significance level.
@@ -754,7 +756,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         ----------
         names : str or list of str
             Columns of `X`. Each is split on its own.
-        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
+        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio", ...}
             The scale of the effect, and of the test. It must be a row of `contrasts()`.
         cuts : int or dict, optional
             Into how many equal groups to cut continuous covariates; 3 by default. A dict gives
@@ -987,7 +989,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             The page's heading.
         subgroups : list of str, optional
             The covariates that define subgroups. By default they are the first six.
-        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
+        contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio", ...}
             The scale of the subgroups, and of the comparison with the plain answers.
         cuts
             As for `subgroups`.
@@ -1249,7 +1251,7 @@ def indirect(
     estimate, interval : float, (float, float)
         The published effect of their treatment against the control. It must be marginal: an
         adjusted odds ratio or hazard ratio is a different quantity.
-    contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio"}
+    contrast : {"difference", "ratio", "odds_ratio", "hazard_ratio", ...}
         Its scale. Leaving it out means a difference, with a warning if the outcome has ratios too.
         For censored times, the model's horizon should match their follow-up.
     level : float

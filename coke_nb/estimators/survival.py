@@ -21,7 +21,7 @@ from ..compute.arrays import Floats, as_decimal
 from .base import progress_bar
 from .coke import LearningModel, refused_when_learning, settled_for_learning
 from ..inference.estimate import Estimate
-from ..inference.hazards import ESTIMANDS
+from ..inference.hazards import CAUSE_ESTIMANDS, ESTIMANDS
 from ..learning.default import REPORTS
 from ..learning.stages import Options
 from ..results.alerts import held_back
@@ -44,9 +44,14 @@ class SurvivalCOKE(LearningModel):
     horizon : float
         The time up to which survival is compared, in the unit of the data. Follow-up after it is
         not used.
-    estimand : {"rmst", "survival"}
+    estimand : {"rmst", "survival", "risk", "time_lost"}
         The effect is a difference in the restricted mean survival time, or in the chance of
-        surviving to the horizon. A positive effect means a longer time to the event.
+        surviving to the horizon. A positive effect means a longer time to the event. With
+        competing events it is a difference in the risk of one `cause` by the horizon, or in the
+        mean time lost to it. A positive effect then means more of that event.
+    cause : label, optional
+        The value of `event` whose "risk" or "time_lost" is wanted. The other causes compete with
+        it, and `contrasts`, `curves` and `summary` show them too.
     solver, n_centres, cross_fit, objective, categories, shuffle, progress, random_state
         As for `COKE`.
 
@@ -64,6 +69,7 @@ class SurvivalCOKE(LearningModel):
         horizon: float,
         estimand: str = "rmst",
         *,
+        cause: Any = None,
         solver: str = "auto",
         n_centres: int | None = None,
         cross_fit: bool = True,
@@ -75,6 +81,7 @@ class SurvivalCOKE(LearningModel):
     ) -> None:
         self.horizon = horizon
         self.estimand = estimand
+        self.cause = cause
         self.solver = solver
         self.n_centres = n_centres
         self.cross_fit = cross_fit
@@ -108,7 +115,8 @@ class SurvivalCOKE(LearningModel):
             The time from the start of follow-up to the event or to censoring, in any unit. It may
             instead be scikit-survival's structured array, which holds the event too.
         event : column of length n
-            1 or True if the time ended in the event, and 0 or False if it was censored.
+            1 or True if the time ended in the event, and 0 or False if it was censored. With
+            `cause`, 0 or False is still censoring, and any other number or label names a cause.
         T, X, W, X_target, target_weight, sample_weight, clusters, target_clusters, sites
             As for `COKE.fit`. Censoring may depend on `X`, `W` and the arm.
         fixed_target : bool
@@ -121,7 +129,8 @@ class SurvivalCOKE(LearningModel):
         self
         """
         time, event = time_and_event(time, event)
-        source = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters, sites), event)
+        design = StudyDesign(sample_weight, clusters, sites)
+        source = SourceInput(time, T, X, W, design, event, cause=self.cause)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
 
@@ -182,7 +191,7 @@ class SurvivalCOKE(LearningModel):
             found = model._fitted.responses
             values[batch[found.position]] = found.y
         # A fit keeps one of each set of identical rows, and the others take its value.
-        keys = digest(np.column_stack([rows.Z, rows.y, rows.arm, rows.observed]))
+        keys = digest(np.column_stack([rows.Z, rows.y, rows.arm, rows.observed, rows.cause]))
         return (
             pd.Series(values).fillna(pd.Series(values).groupby(keys).transform("first")).to_numpy()
         )
@@ -195,7 +204,7 @@ class SurvivalCOKE(LearningModel):
         target_weight: Any = None,
         target_clusters: Any = None,
     ) -> pd.DataFrame:
-        """Each arm's survival curves in the target, up to the horizon.
+        """Each arm's survival curve in the target, or its cumulative incidence of each cause.
 
         Parameters
         ----------
@@ -207,7 +216,8 @@ class SurvivalCOKE(LearningModel):
         DataFrame
             The columns `time`, `arm` ("control" or "treated"), `estimate`, `lower` and `upper`.
             Each value holds until the next time. The limits are for one time at a time. With more
-            than two arms, `arm` has their labels.
+            than two arms, `arm` has their labels. For "risk" and "time_lost" there is a column
+            `cause`, and the curves rise.
 
         Examples
         --------
@@ -220,7 +230,7 @@ class SurvivalCOKE(LearningModel):
 
     @property
     def source_curves_(self) -> pd.DataFrame:
-        """The source's Kaplan–Meier curves: the columns `time`, `arm` and `estimate`."""
+        """The source's Kaplan–Meier or Aalen–Johansen curves, as in `curves` but with no limits."""
         return study_curves(self._whole, self._curve_names)
 
     @property
@@ -239,10 +249,15 @@ class SurvivalCOKE(LearningModel):
             raise ValueError(
                 f"horizon must be a positive number, in the unit of time; found {self.horizon!r}."
             )
-        if self.estimand not in ESTIMANDS:
+        if self.estimand not in (*ESTIMANDS, *CAUSE_ESTIMANDS):
             raise ValueError(
-                f"estimand must be one of {ESTIMANDS}; found {self.estimand!r}. The hazard ratio "
-                "is in contrasts(), with either."
+                f"estimand must be one of {ESTIMANDS}, or of {CAUSE_ESTIMANDS} for a cause; found "
+                f"{self.estimand!r}. Hazard ratios are in contrasts(), with any of them."
+            )
+        if self.cause is not None and self.estimand not in CAUSE_ESTIMANDS:
+            raise ValueError(
+                f"cause needs the estimand 'risk' or 'time_lost'; found {self.estimand!r}. For the "
+                "time to any event, leave cause out and pass event=event != 0."
             )
 
     def _refused(self) -> tuple[str, ...]:

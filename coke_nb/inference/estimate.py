@@ -122,11 +122,11 @@ class LearnedEstimate(Estimate):
         return means[:, :, None], slopes[:, :, None]
 
     def curves_to_average(self, Z: Floats) -> tuple[Floats, Floats]:
-        """The same for a censored time, with each grid time as an outcome."""
+        """The same for a censored time, with each point of the curves as an outcome."""
         (surface,) = self.surfaces
         assert isinstance(surface.link, HazardLink)
-        curves = surface.link.curves(surface.parts.arms(Z))
-        return curves, -curves * np.log(np.maximum(curves, 1e-300))
+        curves = surface.link.at(Z).curves(surface.parts.arms(Z))
+        return curves, surface.link.curve_slopes(curves)
 
     def standard_error(self, Z: Floats, slopes: Floats) -> Floats:
         """That of the effect at each row, given the `slopes` that `means` gave there."""

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
@@ -47,6 +48,13 @@ class Link:
         if self.name == "log":
             return np.asarray(self.scale * np.exp(np.minimum(index, self.ceiling)))
         return np.full(index.shape, self.scale)
+
+    def evaluate(self, index: Floats) -> tuple[Floats, Floats]:
+        return self.mean(index), self.slope(index)
+
+    def at(self, Z: Floats) -> Self:
+        """The link at these rows. Only that of competing events depends on them."""
+        return self
 
     def in_units(self, origin: float, unit: float) -> "Link":
         """The same link, for the outcome `origin + unit * y`."""
@@ -112,7 +120,7 @@ class Surface:
             means = self.link.scale * self.parts.effect(Z) * ARM_LOADINGS[1]
             return means, np.full(means.shape, self.link.scale)
         index = self.parts.arms(Z)
-        return self.link.mean(index), self.link.slope(index)
+        return self.link.at(Z).evaluate(index)
 
 
 def mixed(

@@ -14,6 +14,7 @@ from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..compute.rows import group_totals
 from ..inference.estimate import LearnedEstimate
+from ..inference.incidence import IncidenceLink
 from ..inference.links import Parts, Surface, mixed
 from ..inference.settings import INFERENCE
 from ..inference.uncertainty import square_root
@@ -64,19 +65,23 @@ class OverW:
 
     def surface(self, surface: Surface) -> Surface:
         """The surface whose means are the given one's, averaged over W."""
-        link = surface.link
+        averaged = surface.link
+        if isinstance(averaged, IncidenceLink):
+            averaged = replace(averaged, rivals=tuple(map(self.surface, averaged.rivals)))
+        link = averaged.at(self.without_w)
         index = surface.parts.arms(self.sample.Z)
+        wanted = surface.link.at(self.sample.Z).mean(index)
         offset = surface.parts.arms(self.without_w)
         b = self.smoother @ (index - offset)
         for _ in range(0 if link.name == "identity" else SETTINGS.newton_steps):
-            fitted = offset + self.features @ b
-            slope = floored_slope(link, link.slope(fitted))
-            working = self.features @ b + (link.mean(index) - link.mean(fitted)) / slope
+            mean, slope = link.evaluate(offset + self.features @ b)
+            slope = floored_slope(link, slope)
+            working = self.features @ b + (wanted - mean) / slope
             for arm in ARMS:
                 change = self._smoother(self.weight * slope[:, arm]) @ working[:, arm] - b[:, arm]
                 b[:, arm] += change / max(float(np.abs(self.features @ change).mean()), 1)
         arms = [surface.parts.arm(arm) + self._functions(b[:, [arm]]) for arm in ARMS]
-        return replace(surface, parts=Parts.of_arms(*arms))
+        return replace(surface, link=averaged, parts=Parts.of_arms(*arms))
 
     def whitened_design(self) -> Functions:
         """The regression's design, times a root of the inverse of its penalised Gram matrix."""

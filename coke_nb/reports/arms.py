@@ -10,10 +10,13 @@ from collections import defaultdict
 
 from .summary import Lines, arms_in_words, arranged, places_of
 from ..results.arms import arm_table, joint_test_of, pair_averages, pair_table
+from ..results.curves import curves_of
 from ..results.fitted import Fitted
 from ..results.heterogeneity import heterogeneity
+from ..results.incidence import IncidenceCurves
 from ..results.layout import (
     Summary,
+    fixed,
     fixed_interval,
     p_value,
     span_text,
@@ -63,14 +66,33 @@ def _against_control(whole: Fitted) -> Lines:
     }
 
 
+def _events(whole: Fitted) -> Lines:
+    """For censored times: every arm's value of each competing cause, and the study's events."""
+    names = whole.schema.arm_names
+    lines = {}
+    by_arm = [curves_of(pair, None, pair.target) for pair in against_control(whole)]
+    for place, cause in enumerate(whole.schema.causes[1:], 1):
+        means = [own.average(place).value[1:] for own in by_arm if isinstance(own, IncidenceCurves)]
+        values = means[0][0], *(treated for _, treated in means)
+        shown = (
+            f"{fixed(value, places_of(whole))} with T = {name}"
+            for value, name in zip(values, names, strict=True)
+        )
+        lines[f"Competing cause {cause}"] = ", ".join(shown)
+    starts = [f"cause {cause}: " for cause in whole.schema.causes] or [""]
+    lines["Events by the horizon"] = "; ".join(
+        start + ", ".join(f"{events[k]:,} {arm}" for k, arm in arms_in_words(whole).items())
+        for start, events in zip(starts, whole.curves.follow_up.by_cause.T, strict=True)
+    )
+    return lines
+
+
 def summarise_arms(whole: Fitted, estimator: str, alpha: float) -> Summary:
     """Put a fit to several arms into words."""
     if alpha not in whole.summaries:
         lines = _against_control(whole)
         if isinstance(whole.outcome, CensoredTime):
-            events = whole.curves.follow_up.events.sum(axis=1)
-            counts = (f"{events[k]:,} {arm}" for k, arm in arms_in_words(whole).items())
-            lines["Events by the horizon"] = ", ".join(counts)
+            lines = _events(whole) | lines
         if confounders := whole.schema.encoder.names[whole.schema.n_x :]:
             lines["Also adjusted for"] = ", ".join(confounders)
         whole.summaries[alpha] = arranged(whole, estimator, _means_and_pairs(whole, alpha), lines)

@@ -36,6 +36,14 @@ READINGS = {
         "Everyone at the last time has an event, where a study's end would censor them. Events and "
         "censored times may have been swapped."
     ),
+    "is taken for a cause": (
+        "The longest times are not censored, so a code for censoring may have been taken for a "
+        "cause. If it was, every risk is too low."
+    ),
+    "events by the horizon. With under": (
+        "A cause has very few events in an arm, so its ratios are unreliable and its intervals "
+        "are rough."
+    ),
     "when it was read again": "The data changed while they were read, so no interval is sound.",
     "share treated differs between": (
         "The share treated differs between clusters by more than chance. If their outcomes differ "

@@ -7,6 +7,7 @@ __all__ = ['NOTABLE_DIFFERENCE', 'METHOD_NAMES', 'label_axes', 'name_rows', 'hei
            'draw_subgroups', 'draw_comparison', 'draw_sites', 'draw_curves', 'draw_tipping_point']
 
 # %% ../../nbs/api/reports/02_figures.ipynb #47af0896
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -180,10 +181,13 @@ def draw_sites(ax: Axes, table: pd.DataFrame) -> None:
     legend_above(ax, 3)
 
 # %% ../../nbs/api/reports/02_figures.ipynb #062c1d79
-def draw_curves(
-    ax: Axes, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame
+_PANELS_ACROSS = 3
+
+
+def _draw_arms(
+    ax: Axes, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame, start: float
 ) -> None:
-    label_axes(ax, "time, and the source's numbers at risk", "share with no event")
+    """Every arm's curves, which have the value `start` at time zero."""
     for line, arm in enumerate(at_risk.index[::-1]):
         colour = f"C{line}"
         name = printable(str(arm))
@@ -194,7 +198,7 @@ def draw_curves(
         ax.step(
             ours["time"], ours["estimate"], where="post", color=colour, label=f" {name}, target"
         )
-        steps = np.append(0, own["time"]), np.append(1, own["estimate"])
+        steps = np.append(0, own["time"]), np.append(start, own["estimate"])
         ax.step(
             *steps,
             "--",
@@ -215,11 +219,45 @@ def draw_curves(
             )
     ax.set_xticks(at_risk.columns.to_numpy())
     ax.xaxis.labelpad = 6 + 12 * len(at_risk)
-    ax.set_ylim(0 if target["lower"].min() < 0.5 else None, 1.01)
     if len(at_risk) > 2:
         ax.plot([], [], "--", color="0.4", lw=1, label=" the same arms, source")
+
+
+def draw_curves(
+    ax: Axes, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame
+) -> Axes:
+    """Survival curves on `ax`, or a panel for each cause in its place. Returns the first."""
+    along = "time, and the source's numbers at risk"
+    if "cause" not in target:
+        label_axes(ax, along, "share with no event")
+        _draw_arms(ax, target, source, at_risk, start=1)
+        ax.set_ylim(0 if target["lower"].min() < 0.5 else None, 1.01)
+    else:
+        causes = target["cause"].unique()
+        if (place := ax.get_subplotspec()) is None or (figure := ax.get_figure()) is None:
+            raise TypeError("ax must be a subplot, as each cause gets a panel in its place.")
+        ax.remove()
+        rows = math.ceil(len(causes) / _PANELS_ACROSS)
+        grid = place.subgridspec(rows, math.ceil(len(causes) / rows))
+        panels = [figure.add_subplot(grid[k]) for k in range(len(causes))]
+        for k, (panel, cause) in enumerate(zip(panels, causes, strict=True)):
+            label_axes(
+                panel, along if len(causes) < 3 else "time", "" if k else "cumulative incidence"
+            )
+            title = f"cause {cause}{', competing' if k else ''}"
+            panel.set_title(printable(title), loc="left", fontsize="medium", parse_math=False)
+            _draw_arms(
+                panel,
+                target[target["cause"] == cause],
+                source[source["cause"] == cause],
+                at_risk,
+                start=0,
+            )
+            panel.set_ylim(0, None)
+        ax = panels[0]
     for text in ax.legend(frameon=False, fontsize="small", loc="best").get_texts():
         text.set(text=text.get_text().strip(), parse_math=False)  # The space shields any first "_".
+    return ax
 
 # %% ../../nbs/api/reports/02_figures.ipynb #9906a6f9
 _SHIFT_UNITS = {"outcome": "", "log odds": ", in log odds", "log mean": ", in the log of the mean"}

@@ -70,6 +70,7 @@ def study_section(writer: Writer) -> Section:
 # The summary's lines that other sections give, or that serve only the analyst.
 _ELSEWHERE = (
     *("Target ATE", "Risks", "Risk ratio", "Hazard ratio", "Arms in the target", "Mean of effects"),
+    *("Cause-specific", "Subdistribution"),
     *(*OVERLAP_LINES, "Solver", "Warning", "Warnings"),
 )
 
@@ -116,6 +117,8 @@ def _answer(writer: Writer, lines: Lines) -> str:
         return f"{text}, as a {writer.scale()}. This method gives no interval."
     low, high = map(writer.number, average.interval(writer.contents.alpha))
     text += f" ({writer.level} confidence interval {low} to {high}), as a {writer.scale()}."
+    for cause in fitted.schema.causes[1:]:
+        text += f" For the competing cause {cause}: {lines[f'Competing cause {cause}']}."
     if "At a new site" in lines:
         new_site, _, _ = lines["At a new site"].partition(", for")
         text += f" That is the mean over sites like these. At a new site: {new_site}."

@@ -11,7 +11,7 @@ __all__ = ['LIMITS', 'Contents', 'Writer', 'Entry', 'records', 'contrasts_sectio
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,12 +30,13 @@ from ..results.groups import subgroup_table
 from ..results.indirect import IndirectComparison
 from ..results.labels import Cuts
 from ..results.layout import decimals, fixed, number, p_value, ratio_decimals, span_text
-from ..results.outcomes import Binary, CensoredTime
+from ..results.outcomes import Binary, CensoredTime, CompetingTime, is_hazard_ratio
 from ..results.privacy import FEWEST_PEOPLE, count_text, target_people
 from ..results.sensitivity import measure_sensitivity
 from ..results.sites import site_table
 from ..results.tipping import tipping_grid, tipping_point_of
 from ..tables.arguments import TargetInput
+from ..tables.causes import CauseLabel
 
 # %% ../../nbs/api/reports/07_sections.ipynb #39c7e146
 @dataclass(frozen=True)
@@ -58,6 +59,14 @@ class Writer:
     fitted: Fitted
     contents: Contents
     places: int
+    cause: CauseLabel | None = None  # a competing one, if the words are for that
+
+    @property
+    def effect_name(self) -> str:
+        outcome = self.fitted.outcome
+        if isinstance(outcome, CompetingTime) and self.cause is not None:
+            outcome = replace(outcome, causes=(self.cause,))
+        return outcome.effect_name
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -75,6 +84,9 @@ class Writer:
         if self.contents.outcome or not isinstance(self.fitted.outcome, CensoredTime):
             return self.contents.outcome or schema.outcome_name
         time = f" ({schema.outcome_name})" if schema.outcome_name else ""
+        if len(schema.causes) > 1:
+            chosen, *rivals = schema.causes
+            return f"cause {chosen} (with {' and '.join(map(str, rivals))} competing)"
         return f"the time to {schema.event_name or 'the event'}{time}"
 
     @property
@@ -88,21 +100,21 @@ class Writer:
     @property
     def mean_name(self) -> str:
         """What an arm's value is."""
-        name = self.fitted.outcome.effect_name
+        name = self.effect_name
         return "risk" if name == "risk difference" else re.sub("^difference in (the )?", "", name)
 
     @cached_property
     def ratio_places(self) -> int:
         table = contrasts_of(self.fitted, TargetInput(), self.contents.alpha)
-        return ratio_decimals(table.reindex(columns=LIMITS).loc["ratio":])
+        return ratio_decimals(table.reindex(columns=LIMITS)[table.index.str.endswith("ratio")])
 
     def scale(self, contrast: str = "difference") -> str:
         if contrast == "difference":
-            return self.fitted.outcome.effect_name
+            return self.effect_name
         if contrast == "ratio":
             is_risk = isinstance(self.fitted.outcome, Binary)
             return "risk ratio" if is_risk else f"ratio of the {self.mean_name}"
-        return contrast.replace("_", " ")
+        return contrast.replace("_", " ").replace("cause specific", "cause-specific")
 
     def number(self, value: float) -> str:
         return fixed(value, self.places)
@@ -163,13 +175,22 @@ def contrasts_section(writer: Writer) -> Section:
         return _left_out("Contrasts", fitted, "Each arm's value")
     table = contrasts_of(fitted, TargetInput(), writer.contents.alpha).reindex(columns=LIMITS)
     arms = dict(zip(("control", "treated"), writer.arms, strict=True))
-    rows = []
-    for name, row in records(table):
-        label = f"{writer.mean_name}: {arms[name]}" if name in arms else writer.scale(name)
-        shown = writer.span(row.values(), "difference" if name in arms else name)
-        rows.append(Row(label[0].upper() + label[1:], [shown]))
-    caption = f"In the target, {writer.against}, with {writer.level} intervals."
-    return Section("Contrasts", tables=[Table(caption, ["", "Estimate (interval)"], rows)])
+    tables = []
+    outcome = fitted.outcome
+    size = len(arms) + len(outcome.contrasts)
+    for start in range(0, len(table), size):  # once for each of any competing causes
+        named = writer
+        caption = f"In the target, {writer.against}, with {writer.level} intervals."
+        if isinstance(outcome, CompetingTime) and start:
+            named = replace(writer, cause=outcome.causes[start // size])
+            caption = f"The same for the competing cause {named.cause}."
+        rows = []
+        for name, row in records(table[start : start + size].set_axis(table.index[:size])):
+            label = f"{named.mean_name}: {arms[name]}" if name in arms else named.scale(name)
+            shown = writer.span(row.values(), "difference" if name in arms else name)
+            rows.append(Row(label[0].upper() + label[1:], [shown]))
+        tables.append(Table(caption, ["", "Estimate (interval)"], rows))
+    return Section("Contrasts", tables=tables)
 
 
 def comparison_section(writer: Writer) -> Section:
@@ -369,7 +390,7 @@ def strata_section(writer: Writer, place: int) -> Section:
     fitted = writer.fitted
     column = fitted.schema.encoder.columns[place]
     contrast = writer.contents.contrast
-    contrast = "difference" if contrast == "hazard_ratio" else contrast
+    contrast = "difference" if is_hazard_ratio(contrast) else contrast
     members = np.equal.outer(fitted.stored.Z[:, place], np.arange(len(column.levels)))
     counts = np.array([members[fitted.stored.arm == arm].sum(axis=0) for arm in (1, 0)]).T
     shown = np.flatnonzero(counts.min(axis=1) >= FEWEST_PEOPLE)
@@ -400,39 +421,57 @@ def strata_section(writer: Writer, place: int) -> Section:
 _CURVE_POINTS = 41
 
 
-def _at(times: Floats, table: pd.DataFrame, name: str) -> Floats:
-    """A step function's values. Before its first time it has the value at time zero."""
-    steps = np.searchsorted(table["time"].to_numpy(), times * (1 + 1e-12), side="right")
-    return np.append(1.0, table[name].to_numpy())[steps]
+def _chart(writer: Writer, target: pd.DataFrame, source: pd.DataFrame, cause: Any = None) -> Chart:
+    """Each arm's survival, or its cumulative incidence of one `cause`."""
+    outcome = writer.fitted.outcome
+    assert isinstance(outcome, CensoredTime)
+    start = 1.0 if cause is None else 0.0
+    times = np.linspace(0, target["time"].max(), _CURVE_POINTS)
+
+    def at(table: pd.DataFrame, name: str) -> Floats:
+        steps = np.searchsorted(table["time"].to_numpy(), times * (1 + 1e-12), side="right")
+        return np.asarray(np.append(start, table[name].to_numpy())[steps])
+
+    x = Axis(0.0, float(times[-1]), writer.fitted.schema.outcome_name or "time")
+    ends = [target["lower"].min(), target["upper"].max(), *source["estimate"].agg(["min", "max"])]
+    what = "Share with no event" if cause is None else f"Cumulative incidence of cause {cause}"
+    y = Axis.around([*ends, start], what)
+    across = x.places(times)
+    shapes = []
+    for k, arm in enumerate(target["arm"].unique()):
+        ours, own = (table[table["arm"] == arm] for table in (target, source))
+        band = np.append(at(ours, "lower"), at(ours, "upper")[::-1])
+        shapes += [
+            Shape(f"c{k} area", np.append(across, across[::-1]), y.places(band)),
+            Shape(f"c{k}", across, y.places(at(ours, "estimate"))),
+            Shape(f"c{k} dashed", across, y.places(at(own, "estimate"))),
+        ]
+    legend = [(f"c{k}", f"{arm}, in the target") for k, arm in enumerate(writer.arms)]
+    legend.append(("c7 dashed", f"the study's own {outcome.plain_curves} curves"))
+    caption = f"Each arm's curve in the target, with {writer.level} limits at each time."
+    return Chart(caption, x, y, shapes, legend)
 
 
 def curves_section(
     writer: Writer, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame
 ) -> Section:
     """The tables call the arms as the rows of `at_risk` do."""
-    times = np.linspace(0, target["time"].max(), _CURVE_POINTS)
-    x = Axis(0.0, float(times[-1]), writer.fitted.schema.outcome_name or "time")
-    y = Axis.around([target["lower"].min(), source["estimate"].min(), 1], "Share with no event")
-    across = x.places(times)
-    shapes = []
-    for k, arm in enumerate(at_risk.index):
-        ours, own = (table[table["arm"] == arm] for table in (target, source))
-        band = np.append(_at(times, ours, "lower"), _at(times, ours, "upper")[::-1])
-        shapes += [
-            Shape(f"c{k} area", np.append(across, across[::-1]), y.places(band)),
-            Shape(f"c{k}", across, y.places(_at(times, ours, "estimate"))),
-            Shape(f"c{k} dashed", across, y.places(_at(times, own, "estimate"))),
+    outcome = writer.fitted.outcome
+    assert isinstance(outcome, CensoredTime)
+    if isinstance(outcome, CompetingTime):
+        charts = [
+            _chart(writer, target[target["cause"] == c], source[source["cause"] == c], c)
+            for c in outcome.causes
         ]
-    legend = [(f"c{k}", f"{arm}, in the target") for k, arm in enumerate(writer.arms)]
-    legend.append(("c7 dashed", "the study's own Kaplan–Meier curves"))
-    caption = f"Each arm's curve in the target, with {writer.level} limits at each time."
+    else:
+        charts = [_chart(writer, target, source)]
     rows = [
         Row(arm, [" / ".join(map(count_text, counts))])
         for arm, counts in zip(writer.arms, at_risk.to_numpy().tolist(), strict=True)
     ]
     marked = " / ".join(f"{time:,g}" for time in at_risk.columns)
     table = Table(f"The study's people at risk, at the times {marked}.", ["Arm", "At risk"], rows)
-    return Section("Survival curves", charts=[Chart(caption, x, y, shapes, legend)], tables=[table])
+    return Section(outcome.curves_name, charts=charts, tables=[table])
 
 # %% ../../nbs/api/reports/07_sections.ipynb #e8a26c34
 def _region(kind: str, inside: Floats, x: Floats, y: Floats) -> Iterator[Shape]:

@@ -38,6 +38,7 @@ from ..results.curves import (
 )
 from ..results.fitted import Fitted
 from ..results.heterogeneity import heterogeneity
+from ..results.incidence import IncidenceCurves
 from ..results.layout import (
     Summary,
     decimals,
@@ -100,9 +101,40 @@ def _hazards(test: Proportionality | None, alpha: float) -> str:
     return f"{verdict} ({p_value(test.pvalue)}): {ratios}"
 
 
+def _incidence_lines(curves: IncidenceCurves, average: Average, alpha: float) -> dict[str, str]:
+    table = contrast_table(curves.fitted, average, alpha, curves)[["estimate", "lower", "upper"]].T
+
+    places = places_of(curves.fitted)
+
+    def arms(start: str) -> str:
+        treated, control = (
+            fixed(table[start + arm]["estimate"], places) for arm in ("treated", "control")
+        )
+        return f"{treated} treated, {control} control"
+
+    lines = {"Arms in the target": arms("")}
+    for cause in curves.causes[1:]:
+        difference = fixed_interval(table[f"cause {cause}: difference"], alpha, places)
+        lines[f"Competing cause {cause}"] = f"{arms(f'cause {cause}: ')}; difference {difference}"
+    for kind in ("Cause-specific", "Subdistribution"):
+        ratio = table[f"{kind.lower().replace('-', '_')}_hazard_ratio"]
+        text = f"hazard ratio {_ratio(ratio, alpha)}; marginal"
+        lines[kind] = (
+            text if ratio.notna().all() else "hazard ratio undefined: an arm has no events"
+        )
+    counts = zip(curves.causes, curves.fitted.curves.follow_up.by_cause.T, strict=True)
+    lines["Events by the horizon"] = "; ".join(
+        f"cause {cause}: {treated:,} treated, {control:,} control"
+        for cause, (control, treated) in counts
+    )
+    return lines
+
+
 def survival_lines(fitted: Fitted, average: Average, alpha: float) -> dict[str, str]:
     followed = fitted.curves.follow_up
     curves = curves_of(fitted, None, fitted.target)
+    if isinstance(curves, IncidenceCurves):
+        return _incidence_lines(curves, average, alpha)
     table = contrast_table(fitted, average, alpha, curves)[["estimate", "lower", "upper"]].T
     control, treated = followed.events.sum(axis=1)
     ratio = "undefined: an arm has no events"
@@ -312,7 +344,7 @@ def summarise(fitted: Fitted, estimator: str, kernel: Kernel | None, alpha: floa
 # %% ../../nbs/api/reports/01_summary.ipynb #b7dfcf6e
 _OF_THE_TARGET = ("Unsupported", "Largest shifts", "Worst case", "Spread of effects", "Borrowing")
 _WITH_COUNTS = ("Events by the horizon", "Missing outcomes")
-_FEW = re.compile(rf"(?:^|(?<=, ))[1-{FEWEST_PEOPLE - 1}] (.*?)(?: \(\d+%\))?(?=[,;] |$)")
+_FEW = re.compile(rf"(?:^|(?<=[,:] ))[1-{FEWEST_PEOPLE - 1}] (.*?)(?: \(\d+%\))?(?=[,;] |$)")
 
 
 def shareable(fitted: Fitted, summary: Summary) -> Summary:

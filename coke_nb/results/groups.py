@@ -37,7 +37,11 @@ from ..inference.projection import (
 from .alerts import DataWarning, OverlapWarning, warn
 from .checks import ARM_NAMES, SampleAndExtremes, unsupported
 from .contrasts import check_contrast, require_arms
-from .curves import CorrectedCurves, SurvivalCurves, log_hazard_ratios
+from .curves import (
+    Curves,
+    corrected_curves,
+    log_ratios_of,
+)
 from .earlier import (
     EarlierAverage,
     EarlierCurves,
@@ -49,7 +53,7 @@ from .earlier import (
 )
 from .fitted import Fitted
 from .labels import Cuts, grouped, is_continuous
-from .outcomes import Binary, CensoredTime
+from .outcomes import Binary, CensoredTime, is_hazard_ratio
 from .populations import population_of, projection_target
 from .target_averages import as_averages, corrected, for_each_term, modelled_over
 from ..tables.arguments import TargetInput
@@ -158,7 +162,7 @@ class ByGroup:
         degrees = np.full(len(each), self._earlier.degrees)
         return each @ self._earlier_covariance() @ each.T, degrees
 
-    def curves(self) -> SurvivalCurves:
+    def curves(self) -> Curves:
         fitted = self.fitted
         if fitted.correction is None:
             means = np.array([mean_curves(fitted, Partitions([rows])) for rows in self.members])
@@ -173,7 +177,7 @@ class ByGroup:
                 inside = inside[self.codes == k]
             target = projection_target(fitted, population, inside)
             parts.append(modelled_over(fitted, target, of_curves=True))
-        return CorrectedCurves(fitted, self._corrected(Modelled.join(parts), of_curves=True))
+        return corrected_curves(fitted, self._corrected(Modelled.join(parts), of_curves=True))
 
     @cached_property
     def target_units(self) -> Ints:
@@ -452,8 +456,8 @@ def interaction_pvalue(values: Floats, covariance: Floats, degrees: Floats) -> f
 
 def _on_scale(groups: ByGroup, contrast: str) -> tuple[Floats, Floats, Floats]:
     """Each group's difference or log ratio, their covariance, and their degrees of freedom."""
-    if contrast == "hazard_ratio":
-        return log_hazard_ratios(groups.curves())
+    if is_hazard_ratio(contrast):
+        return log_ratios_of(groups.curves(), contrast)
     means = np.array([average.value[1:] for average in groups.averages])
     if contrast != "difference":
         values, gradients = zip(*(log_ratio(arms, contrast) for arms in means), strict=True)
@@ -471,7 +475,7 @@ def _study_counts(groups: ByGroup) -> dict[str, Ints]:
     if isinstance(fitted.outcome, Binary):
         counted["events"] = rows.y
     elif isinstance(fitted.outcome, CensoredTime) and fitted.curves.residuals is not None:
-        counted["events"] = (fitted.curves.residuals.at_limit[:, -1] < 0).astype(np.float64)
+        counted["events"] = (fitted.outcome.stored_causes() == 0).astype(np.float64)
     members = indicators(len(groups.members))(np.asarray(groups.stored_codes))
     expansion = np.add(fitted.study.arm_rows, fitted.study.pooled) / np.bincount(rows.arm)
     return {
@@ -490,7 +494,7 @@ def _of_covariate(
     values, covariance, degrees = _on_scale(groups, contrast)
     records = []
     for k, (average, people) in enumerate(zip(groups.averages, groups.people(), strict=True)):
-        if contrast == "hazard_ratio":
+        if is_hazard_ratio(contrast):
             shown = ratio_row(values[k], covariance[k, k], critical_value(alpha, degrees[k]))
         else:
             shown = average.row(contrast, alpha)

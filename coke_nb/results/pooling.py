@@ -15,14 +15,15 @@ import pandas as pd
 
 from ..compute.arrays import Floats
 from ..compute.threads import serial_blas
-from ..inference.intervals import STATISTICS
+from ..inference.intervals import STATISTICS, Average
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
 from .alerts import DataWarning, warn
 from .ate import averages
-from .contrasts import doubtful_means, require_arms
-from .curves import curves_of, log_hazard_ratios
+from .contrasts import by_cause, doubtful_means, require_arms
+from .curves import curves_of, log_ratios_of
 from .fitted import Fitted
+from .outcomes import CensoredTime, is_hazard_ratio
 
 # %% ../../nbs/api/results/26_pooling.ipynb #c76a4d9f
 def rubin(
@@ -52,6 +53,7 @@ def _question(fitted: Fitted) -> dict[str, Any]:
         "the effect that they estimate": fitted.outcome.effect_name,
         "the outcome's name": schema.outcome_name or None,
         "the arms": schema.arms,
+        "the causes": schema.causes,
         "the columns of X": sorted(schema.x.names),
         "the columns of W": sorted(schema.encoder.names[schema.n_x :]),
         "each arm's rows": np.sum([study.arm_rows, study.pooled, study.missing], axis=0).tolist(),
@@ -110,24 +112,30 @@ def check_same_question(fits: Sequence[Fitted]) -> None:
                 )
 
 # %% ../../nbs/api/results/26_pooling.ipynb #998e9865
-def _estimates(fitted: Fitted) -> dict[str, tuple[float, float, float]]:
+def _of_means(average: Average, name: str) -> tuple[float, float, float]:
+    value, error, _, _ = average.row(name, 0.05)
+    if name in STATISTICS:
+        return value, error**2, average.degrees[STATISTICS.index(name)]
+    if 0 < value < math.inf:
+        return math.log(value), (error / value) ** 2, average.degrees[0]
+    return math.nan, math.nan, average.degrees[0]
+
+
+def _estimates(fitted: Fitted) -> dict[tuple[str, str], tuple[float, float, float]]:
     """Each row of `contrasts()`, or its log if it is a ratio, with a variance and degrees."""
     average = averages(fitted, None)
     warn(doubtful_means(fitted, average), DataWarning)
+    curves = None
+    if isinstance(fitted.outcome, CensoredTime):
+        curves = curves_of(fitted, None, fitted.target)
     rows = {}
-    for name in ("control", "treated", *fitted.outcome.contrasts):
-        if name == "hazard_ratio":
-            curves = curves_of(fitted, None, fitted.target)
-            (value,), ((variance,),), (degrees,) = log_hazard_ratios(curves)
-            rows[name] = value, variance, degrees
-            continue
-        value, error, _, _ = average.row(name, 0.05)
-        if name in STATISTICS:
-            rows[name] = value, error**2, average.degrees[STATISTICS.index(name)]
-        elif 0 < value < math.inf:
-            rows[name] = math.log(value), (error / value) ** 2, average.degrees[0]
-        else:
-            rows[name] = math.nan, math.nan, average.degrees[0]
+    for cause, (start, own) in enumerate(by_cause(average, curves).items()):
+        for name in ("control", "treated", *fitted.outcome.contrasts):
+            if curves is not None and is_hazard_ratio(name):
+                (value,), ((variance,),), (degrees,) = log_ratios_of(curves, name, cause)
+                rows[start, name] = value, variance, degrees
+            else:
+                rows[start, name] = _of_means(own, name)
     return rows
 
 
@@ -146,12 +154,12 @@ def pooled_contrasts(fits: Sequence[Fitted], alpha: float) -> pd.DataFrame:
         require_arms(fitted, "pool")
     check_same_question(fits)
     by_fit = list(map(_estimates, fits))
-    if len({rows["difference"][0] for rows in by_fit}) == 1:
+    if len({rows["", "difference"][0] for rows in by_fit}) == 1:
         warn([_NO_VARIATION], DataWarning)
     low, high = fits[0].estimate.limits
     table = {}
-    for name in (name for name in by_fit[0] if all(name in rows for rows in by_fit)):
-        estimates, variances, complete = np.transpose([rows[name] for rows in by_fit])
+    for start, name in (key for key in by_fit[0] if all(key in rows for rows in by_fit)):
+        estimates, variances, complete = np.transpose([rows[start, name] for rows in by_fit])
         value, error, degrees, share = rubin(estimates, variances, complete.mean())
         limits = value + critical_value(alpha, degrees) * error * DIFFERENCE
         if name not in STATISTICS:
@@ -160,6 +168,12 @@ def pooled_contrasts(fits: Sequence[Fitted], alpha: float) -> pd.DataFrame:
             limits = limits.clip(
                 *((low - high, high - low) if name == "difference" else (low, high))
             )
-        table[name] = [value, error, *limits, degrees, share if math.isfinite(error) else math.nan]
+        table[start + name] = [
+            value,
+            error,
+            *limits,
+            degrees,
+            share if math.isfinite(error) else math.nan,
+        ]
     columns = ["estimate", "std_error", "lower", "upper", "degrees", "missing_information"]
     return pd.DataFrame(table, columns).T

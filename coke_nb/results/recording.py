@@ -17,6 +17,7 @@ from .checks import SampleAndExtremes, check_population, check_study
 from .dropout import dropout_notes
 from .earlier import project_contrasts, statistics_of
 from .fitted import Fitted, layout_of
+from .outcomes import CensoredTime
 from .pairs import against_control, all_pairs, pair_of
 from .populations import projection_target
 from .target_averages import modelled_over
@@ -32,7 +33,7 @@ def _marginals(target: Target, kept: TargetRows) -> Marginals | None:
 
 
 def _sums(fitted: Fitted, over: ProjectionTarget) -> tuple[Modelled, ...]:
-    kinds = (False, True) if "hazard_ratio" in fitted.outcome.contrasts else (False,)
+    kinds = (False, True) if isinstance(fitted.outcome, CensoredTime) else (False,)
     return tuple(modelled_over(fitted, over, kind) for kind in kinds)
 
 

@@ -126,7 +126,7 @@ def _read(fitted: Fitted, given: Mapping[str, Any]) -> tuple[Tables, Intake]:
     tables = {name: table.set_axis(index) for name, table in tables.items()}
     tables["X"] = schema.x.decode(codes).set_axis(index)
     study = {key: table for key, table in tables.items() if key != "propensity"}
-    intake = take_source(study, schema.arm_names, allows_missing=name == "Y")
+    intake = take_source(study, schema.arm_names, name == "Y", cause=(*schema.causes, None)[0])
     if missing := int(intake.missing.sum()):
         raise ValueError(
             f"validate needs Y in every row; found {missing} missing (NaN). Leave those rows out, "
@@ -242,7 +242,9 @@ def _propensity_notes(rows: SourceRows, propensity: Floats, is_given: bool) -> I
 
 def _event_notes(fitted: Fitted, rows: SourceRows) -> Iterator[str]:
     if isinstance(fitted.outcome, Binary | CensoredTime):
-        has_event = rows.y > 0 if isinstance(fitted.outcome, Binary) else rows.observed
+        has_event = (
+            rows.y > 0 if isinstance(fitted.outcome, Binary) else rows.observed & (rows.cause == 0)
+        )
         counts = np.bincount(rows.arm, has_event)
         if isinstance(fitted.outcome, Binary):
             counts = np.minimum(counts, np.bincount(rows.arm) - counts)

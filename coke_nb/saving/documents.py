@@ -18,6 +18,7 @@ from ..inference.balancing import Balancer, Correction, Residuals, WorkingCovari
 from ..inference.earlier import EarlierCorrection, EarlierWeights
 from ..inference.estimate import Borrowing, Estimate, LearnedEstimate, SampleFit
 from ..inference.hazards import CurveFit, FollowUp, HazardLink, Hazards
+from ..inference.incidence import IncidenceLink
 from ..inference.intervals import Average
 from ..inference.links import LINKS, Link, Surface
 from ..inference.mixed_model import MetaAnalysis, SiteFit
@@ -51,6 +52,7 @@ _COLUMN = record(Column, "name", "kind", "levels", "means", "has_missing", "form
 INPUT = record(
     Schema,
     *("arms", "binary", "outcome_range", "other_labels", "sites", "arm_spellings", "outcome_name"),
+    "causes",
     *("treatment_name", "event_name"),
     x_columns="n_x",
     encoder=inline(record(Encoder, "named", columns=each(_COLUMN))),
@@ -108,10 +110,17 @@ _HAZARDS = record(
 def _write_link(link: Link, kernels: Kernels) -> Entry:
     hazards = _HAZARDS.write(link, kernels) if isinstance(link, HazardLink) else None
     numbers = {"offset": link.offset, "scale": link.scale, "ceiling": link.ceiling}
-    return {"link": link.name, "hazards": hazards, **numbers}
+    entry = {"link": link.name, "hazards": hazards, **numbers}
+    if isinstance(link, IncidenceLink):
+        entry["competing"] = each(_SURFACE).write(link.rivals, kernels)
+    return entry
 
 
 def _read_link(entry: Entry, kernels: Kernels) -> Link:
+    if "competing" in entry:
+        rivals = each(_SURFACE).read(entry["competing"], kernels)
+        hazards = _HAZARDS.read(entry["hazards"], kernels)
+        return IncidenceLink("hazard", scale=entry["scale"], rivals=rivals, **hazards)
     if entry["link"] == "hazard":
         return HazardLink(
             "hazard", scale=entry["scale"], **_HAZARDS.read(entry["hazards"], kernels)
@@ -158,7 +167,16 @@ _EARLIER = record(
 )
 _META_ANALYSIS = record(MetaAnalysis, "variances", "shared", unexplained="estimates")
 _FOLLOW_UP = record(
-    FollowUp, "times", "at_risk", "events", "survival", "uncensored", "marks", "at_marks"
+    FollowUp,
+    "times",
+    "at_risk",
+    "events",
+    "survival",
+    "uncensored",
+    "marks",
+    "at_marks",
+    "by_cause",
+    "incidence",
 )
 _CURVES = record(
     CurveFit,

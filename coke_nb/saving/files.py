@@ -66,6 +66,8 @@ def _plain_settings(settings: Mapping[str, Any], fitted: Fitted) -> dict[str, An
         plain["random_state"] = fitted.seed
     if not isinstance(plain.get("penalties"), str | None):
         plain["penalties"] = np.asarray(plain["penalties"], dtype=np.float64)
+    if plain.get("cause") is not None:
+        plain["cause"] = fitted.schema.causes[0]
     if (categories := plain["categories"]) is not None:
         are_plain = all(isinstance(c, str | numbers.Real | np.bool_) for c in categories)
         plain["categories"] = tuple(categories) if are_plain else fitted.schema.arms

@@ -195,7 +195,11 @@ def _correction_4(correction: Entry) -> Entry:
 
 
 def _curves_4(curves: Entry) -> Entry:
-    return curves | {"followed": (curves["followed"],) if curves["followed"] else ()}
+    return curves | {
+        "followed": (curves["followed"],) if curves["followed"] else (),
+        "by_cause": curves["events"].sum(axis=1, keepdims=True),
+        "incidence": 1 - curves["survival"][:, None],
+    }
 
 
 def _from_version_4(document: Document) -> Document:
@@ -209,7 +213,7 @@ def _from_version_4(document: Document) -> Document:
         "missing": (0, 0),
         "rows_of_other_arms": None,
     }
-    names = document["input"] | {"treatment_name": "", "event_name": ""}
+    names = document["input"] | {"treatment_name": "", "event_name": "", "causes": ()}
     return document | {"input": names, "source": source | added, "estimate": estimate}
 
 

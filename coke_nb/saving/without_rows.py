@@ -32,7 +32,7 @@ from ..results.contrasts import doubtful_means
 from ..results.events import margins_for_few_events
 from ..results.fitted import Fitted, row_free
 from ..results.layout import Summary
-from ..results.outcomes import Binary, CensoredTime, NonNegative
+from ..results.outcomes import Binary, CensoredTime, CompetingTime, NonNegative
 from ..results.pairs import all_pairs, pair_of
 from ..results.privacy import FEWEST_PEOPLE, with_rare_labels_hidden
 from ..results.target_averages import missed_by_model, over_population
@@ -232,6 +232,11 @@ def largest_move(whole: Fitted, free: Fitted, codes: Floats) -> float:
 def without_rows(whole: Fitted, summary: Summary) -> Fitted:
     """The fit with nobody's row. `summary` must be fit to share."""
     estimate = whole.learned("save(rows=False)")
+    if isinstance(whole.outcome, CompetingTime):
+        raise NotImplementedError(
+            "save(rows=False) cannot honour the estimands 'risk' and 'time_lost', as the competing "
+            "causes could not be shown without the rows. Save with the rows, or share a report()."
+        )
     if pair_of(whole, 0, 1).correction is None:
         raise ValueError(
             "save(rows=False) needs the source's residuals, which a model that was saved by an "

@@ -17,7 +17,9 @@ from ..compute.arrays import Floats, Ints
 from ..compute.threads import kept_threads
 from ..inference.balancing import Residuals
 from ..inference.estimate import LearnedEstimate
-from ..inference.hazards import CurveFit, HazardLink, time_weights
+from ..inference.hazards import CAUSE_ESTIMANDS, CurveFit, HazardLink, time_weights
+from ..inference.incidence import IncidenceLink
+from ..inference.links import Parts, Surface
 from ..learning.correcting import CorrectionParts
 from ..learning.default import (
     Scaled,
@@ -27,9 +29,12 @@ from ..learning.default import (
     fit_links,
     with_correction,
 )
+from ..learning.proposals import Context
 from ..learning.settings import SETTINGS
 from ..learning.stages import LinkFit, Options
-from .follow_up import check_horizon, follow_up, on_grid, time_grid
+from ..ridge.functions import Functions
+from .competing import CompetingRisks
+from .follow_up import check_horizon, follow_up, of_cause, on_grid, time_grid
 from .hazard import HazardSearch, fit_shape
 from .residuals import (
     Survival,
@@ -45,24 +50,23 @@ def _curve_residuals(
     """The stored rows' residual curves, and the weights that serve every time."""
     rows = data.stored
     index = survival.parts.arms(rows.Z)
-    modelled = np.exp(-survival.link.hazards.cumulative(index, rows.arm))
+    modelled = survival.modelled_curves(rows)
     values = survival.residual_curves(rows)
     area = replace(survival.link, weights=time_weights(times, "rmst"))
     if not area.weights.any():  # the horizon is the only grid time
         area = survival.link
-    slope = np.average(area.slope(index).mean(axis=1), weights=rows.weight)
-    on_index = values @ area.weights / max(slope, SETTINGS.least_slope)
+    slope = np.average(area.at(rows.Z).slope(index).mean(axis=1), weights=rows.weight)
+    on_index = values[:, : len(times)] @ area.weights / max(slope, SETTINGS.least_slope)
     over_w = data.stored_over_w
     corrector = CorrectionParts.of(fit, data.source, on_index, over_w)
-    has_failed = rows.observed[:, None] & (rows.y[:, None] <= np.arange(1, len(times) + 1))
-    at_limit = np.where(has_failed, -1, 1)
+    at_limit = survival.at_limit(rows)
     residuals = corrector.residuals(modelled + values, values, at_limit, (0.0, 1.0))
-    if (ranges := unobserved_ranges(survival, rows, modelled)).any():
+    if (ranges := unobserved_ranges(survival, rows)).any():
         residuals = replace(residuals, unobserved=ranges)
     if over_w is not None:
-        averaged = estimate.surfaces[0].parts.arms(over_w.without_w)
-        given_w = survival.parts.arms(over_w.sample.Z)
-        gaps = survival.link.curves(given_w) - survival.link.curves(averaged)
+        Z = over_w.sample.Z
+        given_w = survival.link.at(Z).curves(survival.parts.arms(Z))
+        gaps = given_w - estimate.curves_to_average(over_w.without_w)[0]
         residuals = replace(residuals, gaps=gaps)
     return corrector, corrector.for_all_rows(residuals, survival.residual_curves)
 
@@ -71,8 +75,9 @@ def _of_estimand(
     corrector: CorrectionParts, curves: Residuals, weights: Floats, y: Floats
 ) -> Residuals:
     """The residuals of the curves' sum with `weights`, whose pseudo-outcomes are `y`."""
-    lost = (curves.at_limit < 0) @ weights
-    at_limit = np.select([lost == 0, np.isclose(lost, 1)], [1, -1], 0)[:, None]
+    is_greatest = (curves.at_limit < 1) @ weights == 0
+    is_least = np.isclose((curves.at_limit < 0) @ weights, 1)
+    at_limit = np.select([is_greatest, is_least], [1, -1], 0)[:, None]
     errors, gaps, unobserved = (
         None if array is None else array @ weights[:, None]
         for array in (curves.errors, curves.gaps, curves.unobserved)
@@ -81,6 +86,32 @@ def _of_estimand(
         y[:, None], curves.values @ weights[:, None], at_limit, (0.0, 1.0)
     )
     return replace(residuals, errors=errors, gaps=gaps, unobserved=unobserved)
+
+
+def _fit_hazard(
+    data: Scaled,
+    cause: int,
+    weights: Floats,
+    context: Context,
+    options: Options,
+    report: Callable[[], object],
+) -> LinkFit:
+    """One cause's hazard, with the link that has these `weights` over the grid."""
+    data = replace(data, source=data.source.map(partial(of_cause, cause)))
+    sample = data.source.as_drawn()
+    search = HazardSearch(sample, data.source.d, len(weights), context)
+    (fit,) = fit_links(data, [search], options, report)
+    hazards = fit_shape(sample, len(weights), fit.surface.parts.arms(sample.Z))
+    link = HazardLink("hazard", hazards=hazards, weights=weights)
+    return replace(fit, surface=replace(fit.surface, link=link))
+
+
+def _no_hazard(data: Scaled, cause: int, weights: Floats) -> Surface:
+    """For a cause that the sample does not have by the horizon."""
+    sample = of_cause(cause, data.source.as_drawn())
+    hazards = fit_shape(sample, len(weights), np.zeros((len(sample), 2)))
+    nothing = Functions.of([], width=1)
+    return Surface(HazardLink("hazard", hazards=hazards, weights=weights), Parts(nothing, nothing))
 
 
 @kept_threads()
@@ -100,23 +131,33 @@ def fit_survival(
     data = Scaled.of(source, target, partial(on_grid, times))
     context = context_of(data, options.plan)
     sample = data.source.as_drawn()
-    search = HazardSearch(sample, data.source.d, len(times), context)
-    (fit,) = fit_links(data, [search], options, report)
-
+    weights = time_weights(times, estimand)
+    fit = _fit_hazard(data, 0, weights, context, options, report)
+    link = fit.surface.link
     parts = fit.surface.parts
-    hazards = fit_shape(sample, len(times), parts.arms(sample.Z))
-    link = HazardLink("hazard", hazards=hazards, weights=time_weights(times, estimand))
-    fits = [replace(fit, surface=replace(fit.surface, link=link))]
+    assert isinstance(link, HazardLink) and parts.prognostic is not None
     survival = Survival(parts, link, learn_censoring(sample, len(times), context))
+    if estimand in CAUSE_ESTIMANDS:
+        rivals = tuple(
+            _fit_hazard(data, cause, weights, context, options, lambda: None).surface
+            if of_cause(cause, sample).observed.any()
+            else _no_hazard(data, cause, weights)
+            for cause in range(1, source.causes)
+        )
+        link = IncidenceLink("hazard", hazards=link.hazards, weights=weights, rivals=rivals)
+        turned = Parts(parts.prognostic * -1.0, parts.effect * -1.0)
+        survival = CompetingRisks(turned, link, survival.censoring)
+    fits = [replace(fit, surface=Surface(survival.link, survival.parts))]
     survival = with_short_sites(survival, data.stored)
+
     pseudo = replace(data, source=data.source.map(survival.with_pseudo_outcomes))
 
     estimate = debias(pseudo, fits, 1.0, options.plan.solver, is_censored=True)
     corrector, residuals = _curve_residuals(data, fit, survival, estimate, times)
-    summed = _of_estimand(corrector, residuals, link.weights, pseudo.source.stored.y)
+    summed = _of_estimand(corrector, residuals, survival.weights, pseudo.source.stored.y)
     estimate = with_correction(data, estimate, corrector.correction(summed))
     estimate = describe(estimate, pseudo, fits, context.gate, groups)
-    unit = horizon if estimand == "rmst" else 1.0
+    unit = horizon if estimand in ("rmst", "time_lost") else 1.0
     curves = CurveFit(
         estimand,
         followed,

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_TIMES', 'PERIODS', 'LEAST_UNCENSORED', 'SHORT_SITE_CHANCE', 'SPENT_CURVE', 'LONGEST_REACH', 'time_grid',
-           'on_grid', 'as_censoring', 'tally', 'product_limit', 'round_times', 'follow_up', 'check_horizon']
+           'on_grid', 'of_cause', 'as_censoring', 'tally', 'product_limit', 'round_times', 'follow_up', 'check_horizon']
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #04188f84
 from dataclasses import replace
@@ -16,6 +16,7 @@ from ..causal.populations import ARMS, Source, SourceRows
 from ..compute.arrays import Floats, comparable
 from ..compute.rows import total
 from ..inference.hazards import FollowUp
+from ..inference.incidence import cumulative_incidence
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #207675d0
 # The most event times on the grid, apart from the horizon.
@@ -55,6 +56,11 @@ def on_grid(times: Floats, rows: SourceRows) -> SourceRows:
     )
 
 
+def of_cause(cause: int, rows: SourceRows) -> SourceRows:
+    """The rows for one cause's hazard, which any other event only takes out of the risk set."""
+    return replace(rows, observed=rows.observed & (rows.cause == cause))
+
+
 def as_censoring(size: int, rows: SourceRows) -> SourceRows:
     """Rows on a grid of this `size`, with being censored just before a grid time as the event."""
     is_censored = ~rows.observed & (rows.y < size)
@@ -90,21 +96,28 @@ def follow_up(source: Source, times: Floats) -> FollowUp:
 
     def tallies(tile: SourceRows) -> Floats:
         rows = on_grid(times, tile)
-        kinds = [
-            (rows, np.ones(len(rows))),
-            (rows, rows.weight),
-            (as_censoring(size, rows), rows.weight),
-        ]
+        kinds = [(as_censoring(size, rows), rows.weight)]
+        for cause in range(source.causes):
+            kinds += [(of_cause(cause, rows), w) for w in (np.ones(len(rows)), rows.weight)]
         y = comparable(tile.y)
         at_marks = [(y[tile.arm == arm, None] >= marks).sum(axis=0) for arm in ARMS]
         return np.append([tally(size, *kind) for kind in kinds], at_marks)
 
     on_times, at_marks = np.split(total(tallies, source.rows, 2**16), [-len(ARMS) * len(marks)])
-    counts, weighted, censoring = on_times.reshape(-1, 2, len(ARMS), size)
-    at_risk, events = counts.astype(np.int64)
-    curves = product_limit(weighted), product_limit(censoring)
-    at_risk_then = at_marks.reshape(len(ARMS), -1).astype(np.int64)
-    return FollowUp(times, at_risk, events, *curves, marks, at_risk_then)
+    censoring, *by_cause = on_times.reshape(-1, 2, len(ARMS), size)
+    counted, events = np.stack(by_cause[::2], axis=2).astype(np.int64)  # by arm, cause and time
+    at_risk, failing = np.stack(by_cause[1::2], axis=2)
+    return FollowUp(
+        times,
+        at_risk=counted[:, 0],
+        events=events.sum(axis=1),
+        survival=product_limit(np.array([at_risk[:, 0], failing.sum(axis=1)])),
+        uncensored=product_limit(censoring),
+        marks=marks,
+        at_marks=at_marks.reshape(len(ARMS), -1).astype(np.int64),
+        by_cause=events.sum(axis=2),
+        incidence=cumulative_incidence(failing / np.maximum(at_risk, 1e-300)),
+    )
 
 # %% ../../nbs/api/survival/01_follow_up.ipynb #42e4d6be
 def _last_times(rows: SourceRows) -> Floats:
@@ -127,6 +140,12 @@ def check_horizon(source: Source, followed: FollowUp) -> None:
             f"up to {last.max():g}. Check that event is 1 for an event, and that horizon is in "
             "the unit of time. If event compares a column from read_sas with 0, round that column "
             "first: an XPT file's zeros are read as 5.4e-79."
+        )
+    if not followed.by_cause[:, 0].any():
+        raise ValueError(
+            f"The chosen cause must occur by the horizon, {horizon:g}; found only "
+            f"{followed.events.sum():,} events of other causes by then. Choose a later horizon, or "
+            "another cause."
         )
     reach = np.where(followed.survival[:, -1] < SPENT_CURVE, LONGEST_REACH * last, last)
     if comparable(horizon) > comparable(reach.min()):

@@ -54,6 +54,7 @@ class SourceInput:
     design: StudyDesign = field(default_factory=StudyDesign)
     event: Any = None
     missing_outcomes: Any = None
+    cause: Any = None  # the chosen one, if `event` names causes
 
     @property
     def allows_missing(self) -> bool:
@@ -315,7 +316,8 @@ def read_events(tables: Tables) -> Bools:
         raise ValueError(
             "event must be 1 or True for an event, and 0 or False for a censored time; found "
             f"{sorted(present)[:6]}. Pass a comparison, such as event=status == 2, and drop rows "
-            "whose status is unknown. Competing events are not modelled."
+            "whose status is unknown. Competing events need "
+            "SurvivalCOKE(horizon, 'risk', cause=...), with 0 for censoring."
         )
     return np.array([text == "1" for text in labels])[reading.codes]
 

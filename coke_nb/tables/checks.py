@@ -24,6 +24,7 @@ from ..causal.populations import NO_CLUSTER, NO_SITE, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import Partitions
 from ..inference.scaling import isolated_values
+from .arguments import MOST_SITES
 from .encoder import Encoder
 from .intake import Schema
 
@@ -205,6 +206,13 @@ def check_times(schema: Schema, sample: SourceRows) -> list[str]:
     if pair := pair_notes(schema, sample, "time"):
         raise ValueError(pair[0])
     notes += check_for_outcome(schema, sample.Z, sample.observed.astype(np.float64), "event")
+    if len(schema.causes) > 1:
+        codes = np.where(sample.observed, sample.cause + 1.0, 0.0)
+        notes += [
+            note
+            for k in range(1, len(schema.causes) + 1)
+            for note in check_for_outcome(schema, sample.Z, 1.0 * (codes == k), "event")
+        ]
     last = sample.observed[sample.y == sample.y.max()]
     if len(last) >= _FEWEST_LAST and last.all() and not sample.observed.all():
         notes.append(
@@ -212,8 +220,8 @@ def check_times(schema: Schema, sample: SourceRows) -> list[str]:
             "them. If the column marks censoring, as ADaM's CNSR does, pass "
             "event=CNSR.round() == 0."
         )
-    if codes := [value for value in wild_values(sample.y) if _is_code(value)]:
-        notes.append(_wild_note("time", "number", codes, "drop those rows"))
+    if wild := [value for value in wild_values(sample.y) if _is_code(value)]:
+        notes.append(_wild_note("time", "number", wild, "drop those rows"))
     return notes
 
 # %% ../../nbs/api/tables/09_checks.ipynb #d1fdc1c5
@@ -329,7 +337,7 @@ class Repeats:
 
 def _context(rows: SourceRows) -> Ints:
     """Zero for an uncensored row with no site, and otherwise a number for its site and status."""
-    return np.asarray(2 * (rows.site - NO_SITE) + ~rows.observed)
+    return np.asarray(2 * (rows.site - NO_SITE + (MOST_SITES + 1) * rows.cause) + ~rows.observed)
 
 
 Keys = tuple[Ints, Floats, Ints, Floats]  # each row's digest of covariates, outcome, arm and weight

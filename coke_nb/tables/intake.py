@@ -40,6 +40,7 @@ from .arguments import (
     with_weights_read,
     without_empty_rows,
 )
+from .causes import CauseLabel, causes_in, read_causes
 from .columns import read, read_plain
 from .encoder import Encoder, Findings, describe, learn_column, text_note
 from .profiles import Profile, disguise, profile_of
@@ -120,6 +121,10 @@ class _Survey:
         profiles["T", 0] = profile_of(treatment[_has_weight(everyone)], "T")
         profiles["T", 1] = profile_of(treatment[~_has_weight(everyone)], "T")
         has_missing = profiles["Y", 0].facts["missing"]
+        if "event" in tables:
+            profiles["event", 0] = profile_of(
+                only_column(tables, "event").astype("category"), "event"
+            )
         return cls(
             profiles,
             len(given["X"]),
@@ -184,6 +189,7 @@ class Schema:
     sites: tuple[SiteLabel, ...] = ()
     arm_spellings: tuple[str, ...] = ()  # as they were typed
     outcome_name: str = ""  # empty if its column had none
+    causes: tuple[CauseLabel, ...] = ()  # with the chosen one first, if `event` names them
     treatment_name: str = ""  # likewise
     event_name: str = ""
 
@@ -212,7 +218,10 @@ class Schema:
         rows = SourceRows.of(codes, y, arm, read_weights(tables, "sample_weight"))
         if "sites" in tables:
             rows = replace(rows, site=read_sites(tables, self.sites))
-        if "event" in tables:
+        if self.causes:
+            cause = read_causes(tables, self.causes)
+            rows = replace(rows, observed=cause >= 0, cause=np.maximum(cause, 0))
+        elif "event" in tables:
             rows = replace(rows, observed=read_events(tables))
         position = tables["X"].index.to_numpy(np.int64)
         return replace(rows, position=position, cluster=read_clusters(tables, "clusters"))
@@ -274,6 +283,7 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     profiles = dict(survey.profiles)
     outcome = profiles.pop(("Y", 0)).settled()
     treatment = profiles.pop(("T", 0))
+    profiles.pop(("event", 0), None)
     arms, others = _arms(treatment, profiles.pop(("T", 1)), categories)
     if outcome.facts["from text"]:
         notes.append(text_note(outcome_name))
@@ -309,7 +319,9 @@ def _check_seen(schema: Schema, seen: Ints, missing: Ints) -> None:
             )
 
 
-def take_source(given: Mapping[str, Any], categories: Any, allows_missing: bool = False) -> Intake:
+def take_source(
+    given: Mapping[str, Any], categories: Any, allows_missing: bool = False, cause: Any = None
+) -> Intake:
     """Check the source, given `fit`'s arguments by name."""
     outcome_name = outcome_argument(given)
     if absent := [name for name in (outcome_name, "T", "X") if given[name] is None]:
@@ -324,6 +336,8 @@ def take_source(given: Mapping[str, Any], categories: Any, allows_missing: bool 
     outcome = survey.profiles["Y", 0].settled()
     _check_outcomes(outcome_name, outcome, survey.profiles["T", 0], allows_missing)
     schema = _learn_schema(survey, outcome_name, categories, notes)
+    if cause is not None:
+        schema = replace(schema, causes=causes_in(survey.profiles["event", 0], cause))
     for encoder in (schema.x, schema.encoder):
         _check_width(encoder.width)
     missing = np.array([_in_arms(levels, schema.arms) for levels in survey.without_outcome])

@@ -23,6 +23,7 @@ from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from .arguments import SourceInput, TargetInput
 from .baseline import TargetSummary, match_table
+from .causes import coding_notes
 from .checks import (
     Repeats,
     check_for_outcome,
@@ -144,7 +145,7 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
 def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
     sample = source.sample
     if is_censored:
-        notes = check_times(schema, sample)
+        notes = check_times(schema, sample) + coding_notes(sample, schema.causes)
     else:
         notes = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(schema, sample)
         notes += pair_notes(schema, sample, "Y")
@@ -161,7 +162,7 @@ def prepare(
             raise ValueError(f"{name} needs target rows; found a TargetSummary. Leave {name} out.")
         if target.X is None:
             arguments[name] = column
-    study = take_source(arguments, categories, given.allows_missing)
+    study = take_source(arguments, categories, given.allows_missing, given.cause)
     schema = adopt_names(study.schema, target.X)
     if has_own_rows(target):
         schema = adopt_formats(schema, target)
@@ -171,7 +172,7 @@ def prepare(
     if any(repeats.in_arms) and given.design.clusters is None:
         notes.append(_repeats_note(sum(repeats.in_arms), study.n, together is not None))
     population, more = _population(study, schema, given, target, seed)
-    source = replace(source, sites=len(schema.sites))
+    source = replace(source, sites=len(schema.sites), causes=len(schema.causes) or 1)
     notes += more + _checks(schema, source, is_censored=given.event is not None)
     facts = StudyFacts(
         arm_rows=tuple(source.counts.sum(axis=0).tolist()),
