@@ -2887,6 +2887,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'coke_nb/results/validation.py'),
                                             'coke_nb.results.validation.Validation.__repr__': ( 'api/results/validation.html#validation.__repr__',
                                                                                                 'coke_nb/results/validation.py'),
+                                            'coke_nb.results.validation.Validation._places': ( 'api/results/validation.html#validation._places',
+                                                                                               'coke_nb/results/validation.py'),
                                             'coke_nb.results.validation.Validation._repr_html_': ( 'api/results/validation.html#validation._repr_html_',
                                                                                                    'coke_nb/results/validation.py'),
                                             'coke_nb.results.validation.Validation._shown': ( 'api/results/validation.html#validation._shown',

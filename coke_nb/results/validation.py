@@ -34,7 +34,13 @@ from .alerts import DataWarning, OverlapWarning, warn
 from .checks import FEW_CLUSTERS, FEW_ROWS
 from .events import FEW_EVENTS
 from .fitted import Fitted
-from .layout import Summary, number, p_value, with_interval
+from .layout import (
+    Summary,
+    decimals,
+    fixed,
+    fixed_interval,
+    p_value,
+)
 from .outcomes import Binary, CensoredTime
 from .predicting import Request, outcomes_at_codes, predict_columns
 from ..tables.arguments import Tables, only_column, outcome_argument, without_empty_rows
@@ -83,19 +89,24 @@ class Validation:
     cost: float
     alpha: float
 
+    @property
+    def _places(self) -> int:
+        return decimals(self.groups[["observed", "lower", "upper"]].iloc[-1])
+
     def _shown(self, row: Any, name: str = "estimate") -> str:
-        return with_interval(row[[name, "lower", "upper"]], self.alpha)
+        return fixed_interval(row[[name, "lower", "upper"]], self.alpha, self._places)
 
     def _summary(self) -> Summary:
         everyone = self.groups.loc["all"]
         slope, ranking = (self.tests.loc[name] for name in ("slope", "ranking"))
-        predicted = number(float(self.groups["predicted"].iloc[-1]))
+        predicted = fixed(float(self.groups["predicted"].iloc[-1]), self._places)
         lines = {"Average effect": f"{self._shown(everyone, 'observed')}; predicted {predicted}"}
         if self.tests["std_error"].isna().all():
             lines["Slope and ranking"] = "none: the model predicts one effect for all these rows"
         else:
             pvalue = p_value(float(self.tests["pvalue"]["ranking"]))
-            lines["Calibration slope"] = f"{self._shown(slope)}; 1 is ideal"
+            calibration = fixed_interval(slope[["estimate", "lower", "upper"]], self.alpha, 2)
+            lines["Calibration slope"] = f"{calibration}; 1 is ideal"
             lines["Ranking"] = f"area {self._shown(ranking)}; {pvalue} for an order by chance"
         lines["The rule"] = (
             f"treat the {self.treated_share:.0%} whose predicted benefit exceeds {self.cost:g}"
