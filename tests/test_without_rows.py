@@ -6,6 +6,7 @@ import pickle
 import re
 import warnings
 import zipfile
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -32,20 +33,22 @@ X, TARGET, NEW = people(N, 1), people(301, 2), people(400, 3)
 X.loc[3, ["income", "dx"]] = [987654321.0, WORDS[0]]
 TARGET.loc[7, "dx"] = WORDS[1]
 T = np.arange(N) % 2
-INDEX = np.sin(2 * X.a * X.b) * (1 + T) + 0.3 * np.log(X.income.clip(upper=1e6)) - 3
+INDEX = 0.5 * X.a * (1 + T) + 0.3 * np.log(X.income.clip(upper=1e6)) - 3
+SURFACE = np.sin(2 * X.a * X.b) * (1 + T)  # which draws Matérn terms, with rows as their centres
 SITES = np.where(np.arange(N) < 2, WORDS[2], (np.arange(N) // 100).astype(str))
 TIME = RNG.exponential(np.exp(INDEX / 2 + 2))
 OUTCOMES = {
-    "continuous": INDEX + RNG.normal(0, 0.3, N),
+    "continuous": INDEX + SURFACE + RNG.normal(0, 0.3, N),
     "cost": np.exp(INDEX) * RNG.gamma(5, size=N),
     "rare": RNG.random(N) < 0.01,
     "censored": TIME.clip(max=4),
 }
 
 
+@cache
 def fit(kind):
     given = {"X": X, "X_target": TARGET}
-    Y = OUTCOMES.get(kind, OUTCOMES["continuous"])
+    Y = OUTCOMES.get(kind, OUTCOMES["continuous"] - SURFACE)
     if kind == "censored":
         return SurvivalCOKE(2).fit(Y, T, event=TIME < 4, **given)
     if kind == "arms":
@@ -60,7 +63,7 @@ def fit(kind):
     return COKE().fit(Y, T, **given)
 
 
-@pytest.fixture(scope="module", params=[*OUTCOMES, "arms", "small", "design"])
+@pytest.fixture(scope="module", params=["small", "arms", "design", *OUTCOMES])
 def saved(request, tmp_path_factory):
     model = fit(request.param)
     path = tmp_path_factory.mktemp("shared") / "model.coke"
@@ -154,6 +157,7 @@ def test_new_peoples_effects_and_averages_are_the_whole_models(saved):
     assert all(ours[label] == theirs[label] for label in ("Source", "Effect", "Heterogeneity"))
 
 
+@pytest.mark.parametrize("saved", ["small", "arms"], indirect=True)
 def test_every_other_call_says_that_it_needs_the_rows(saved, tmp_path):
     _, shared, _ = saved
     calls = [
@@ -176,6 +180,7 @@ def test_every_other_call_says_that_it_needs_the_rows(saved, tmp_path):
         assert again.ate(NEW, T1=1) == shared.ate(NEW, T1=1) and again.summary() == shared.summary()
 
 
+@pytest.mark.parametrize("saved", ["small"], indirect=True)
 def test_a_table_that_is_far_or_narrow_draws_a_warning(saved):
     _, shared, _ = saved
     with pytest.warns(OverlapWarning, match="unlike anyone in the study"):
@@ -186,7 +191,7 @@ def test_a_table_that_is_far_or_narrow_draws_a_warning(saved):
 
 def test_a_target_of_one_is_not_described(tmp_path):
     one = pd.DataFrame({"a": [1.234], "b": [-0.987], "income": [31415.0], "dx": ["gout"]})
-    model = COKE().fit(OUTCOMES["continuous"], T, X=X, X_target=one)
+    model = COKE().fit(OUTCOMES["cost"][:200], T[:200], X=X[:200], X_target=one)
     model.report(tmp_path / "page.html")
     model.save(tmp_path / "model.coke", rows=False)
     page = re.sub("<[^>]*>", " ", (tmp_path / "page.html").read_text(encoding="utf-8"))

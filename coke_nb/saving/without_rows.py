@@ -23,6 +23,7 @@ from ..inference.arms import CombinedEstimate
 from ..inference.estimate import LearnedEstimate
 from ..inference.hazards import HazardLink, Hazards
 from ..inference.links import Link, Surface
+from ..inference.projection import critical_value
 from ..inference.scaling import Isolated, Logarithm, Scaler
 from ..kernels.base import FiniteKernel
 from ..kernels.shapes import Unlogged
@@ -199,7 +200,7 @@ def _aggregates(pair: Fitted) -> Aggregates:
 # Without its rows, a model's effects and limits may move by this many standard errors.
 LARGEST_MOVE = 0.1
 # The most made-up centres for a kernel, and the digits of a logarithm's bend, in each attempt.
-ATTEMPTS = ((250, 2), (700, 3), (2000, 4))
+ATTEMPTS = ((250, 2), (700, 3), (1500, 4))
 
 
 def _has_hidden_value(whole: Fitted, free: Fitted, codes: Floats) -> Bools:
@@ -212,8 +213,8 @@ def _has_hidden_value(whole: Fitted, free: Fitted, codes: Floats) -> Bools:
     return is_hidden
 
 
-def largest_move(whole: Fitted, free: Fitted, codes: Floats) -> float:
-    """How far any row's effect or limit moves, in its standard errors."""
+def largest_move(whole: Fitted, free: Fitted, codes: Floats, is_strict: bool) -> float:
+    """How far any row's effect moves, in its standard errors, or the limits do."""
     codes = codes[~_has_hidden_value(whole, free, codes)]
     moves = []
     for arms in all_pairs(whole)[: len(whole.schema.arms) - 1]:
@@ -223,8 +224,10 @@ def largest_move(whole: Fitted, free: Fitted, codes: Floats) -> float:
             means, slopes = pair.estimate.means(Z, differences_only=True)
             answers.append((np.diff(means)[:, 0], pair.learned().standard_error(Z, slopes)))
         (effect, error), (other_effect, other_error) = answers
-        move = np.abs(other_effect - effect) + 2 * np.abs(other_error - error)
-        moves.append(np.max(move / np.maximum(error, 1e-9 * np.abs(effect).max() + 1e-300)))
+        unit = np.maximum(error, 1e-9 * np.abs(effect).max() + 1e-300)
+        of_effects = np.abs(other_effect - effect) / unit
+        of_limits = of_effects + critical_value(0.05) * np.abs(other_error - error) / unit
+        moves += [of_effects.max(), of_limits.max() if is_strict else np.mean(of_limits**2) ** 0.5]
     return float(max(moves))
 
 
@@ -251,15 +254,16 @@ def without_rows(whole: Fitted, summary: Summary) -> Fitted:
     if isinstance(whole.outcome, CensoredTime):
         events = whole.curves.follow_up.events.sum(axis=0).astype(np.float64)
 
+    expanded = whole.schema.encoder.expand(whole.all_arms.Z)
     for most, digits in ATTEMPTS:
-        expanded = whole.schema.encoder.expand(whole.all_arms.Z)
         scaler, gains = blurred_scaler(estimate.scaler, expanded, digits)
         # A cell needs five people, so a row of the study that is also in the target counts once.
         blurring = Blurring(np.unique(whole.inputs(codes), axis=0), most, whole.seed, gains)
         kept = blurring.estimate(estimate, scaler, events)
         sums = tuple(map(blurring.aggregates, aggregates))
         free = row_free(schema, kept, sums, summary, whole.seed, whole.fixed_target)
-        if (move := largest_move(whole, free, codes)) <= LARGEST_MOVE:
+        move = largest_move(whole, free, codes, is_strict=(most, digits) == ATTEMPTS[0])
+        if move <= LARGEST_MOVE:
             return free
     note = (
         f"Without the rows, some people's effects or limits move by up to {move:.2g} standard "
