@@ -20,7 +20,7 @@ from benchmarks.problems import Floats
 from coke_nb import COKE, SurvivalCOKE, load
 from coke_nb.studies import run
 
-RUNS = 2
+RUNS = 1
 SHIFT = 0.3
 DESIGNS = {  # rows and columns
     "continuous": (2000, 5),

@@ -98,14 +98,16 @@ class Validation:
 
     def _summary(self) -> Summary:
         everyone = self.groups.loc["all"]
-        slope, ranking = (self.tests.loc[name] for name in ("slope", "ranking"))
+        ranking = self.tests.loc["ranking"]
         predicted = fixed(float(self.groups["predicted"].iloc[-1]), self._places)
         lines = {"Average effect": f"{self._shown(everyone, 'observed')}; predicted {predicted}"}
         if self.tests["std_error"].isna().all():
             lines["Slope and ranking"] = "none: the model predicts one effect for all these rows"
         else:
             pvalue = p_value(float(self.tests["pvalue"]["ranking"]))
-            calibration = fixed_interval(slope[["estimate", "lower", "upper"]], self.alpha, 2)
+            calibration = fixed_interval(
+                self.tests.T["slope"][["estimate", "lower", "upper"]], self.alpha, 2
+            )
             lines["Calibration slope"] = f"{calibration}; 1 is ideal"
             lines["Ranking"] = f"area {self._shown(ranking)}; {pvalue} for an order by chance"
         lines["The rule"] = (
