@@ -20,7 +20,7 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks.common import CHECKPOINTS, report
 from benchmarks.contest_designs import NIE_WAGER, nie_wager, remiro_azocar, remiro_azocar_truth
 from benchmarks.methods import geometric_mean, ratio_of_means
-from coke_nb import COKE, TargetSummary
+from coke_nb import COKE
 from coke_nb.studies import run
 
 FOLDER = Path(os.environ.get("COKE_NB_DATA", "")) / "contests"
@@ -95,16 +95,12 @@ def log_odds_ratio_errors(n: int, mean: float, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     study = remiro_azocar(n, mean, seed)
     rows = study.X_target
-    means = {name: rows[name].mean() for name in rows.columns}
-    sds = {name: rows[name].std() for name in rows.columns}
-    table = TargetSummary(len(rows), means=means, sds=sds)
-    model = COKE(progress=False).fit(study.Y, study.T, X=study.X, X_target=table)
+    # Both methods average over normal rows with the published moments and the trial's correlations.
+    covariance = study.X.corr() * np.outer(rows.std(), rows.std())
+    simulated = np.random.default_rng(seed).multivariate_normal(rows.mean(), covariance, 2000)
+    model = COKE(progress=False).fit(study.Y, study.T, X=study.X.to_numpy(), X_target=simulated)
     ratio = model.contrasts().T["odds_ratio"]
     ours, lower, upper = np.log(ratio[["estimate", "lower", "upper"]].to_numpy(np.float64))
-
-    # G-computation, over normal rows with the table's moments and the trial's correlations.
-    covariance = study.X.corr() * np.outer(rows.std(), rows.std())
-    simulated = np.random.default_rng(seed).multivariate_normal(rows.mean(), covariance, 10_000)
     risks = [
         LogisticRegression(C=1e6, max_iter=1000)
         .fit(study.X[arm == study.T].to_numpy(), study.Y[arm == study.T])

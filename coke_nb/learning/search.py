@@ -151,7 +151,8 @@ def first_model(search: Search) -> Model:
         return model
     for _ in range(SETTINGS.newton_steps):
         model = search.newton_step(model, "plain")
-    return step(search.space, model, dense)
+    bend = propose_direction(search.proposer, model, PROGNOSTIC)
+    return step(search.space, model, dense + bend)
 
 # %% ../../nbs/api/learning/10_search.ipynb #5c4a003b
 def start_small(searches: Sequence[Search]) -> None:
