@@ -86,9 +86,11 @@ def wider_kernels(
         if part.near:
             learned += part.near * (SETTINGS.near_allowance * of_mean)
         wide = learned + part.broad * (SETTINGS.wide_variance * noise)
-        for_balance = SETTINGS.balancing_variances[k] * noise
+        lines = mixture(
+            term for term in part.broad.terms().items() if isinstance(term[0], Linear | Unlogged)
+        )
         wider.wide.append(wide)
-        wider.balancing.append(SETTINGS.balancing_multiple * wide + part.broad * for_balance)
+        wider.balancing.append(wide + lines * (SETTINGS.balancing_variances[k] * noise))
         unseen = (SETTINGS.row_allowance + SETTINGS.doubt_allowance * part.doubt) * of_mean
         wider.rows.append(learned + part.broad * (unseen + SETTINGS.missed_share * part.curvature))
     return wider
