@@ -19,7 +19,7 @@ from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.results.validation import Validation
 from coke_nb.tables.baseline import TargetSummary
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "COKE",
     "SurvivalCOKE",

@@ -147,6 +147,34 @@ def test_version_4_files_still_open(name):
         np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
 
 
+VERSION_5 = ["missing", "arms", "pair", "competing", "no_rows", "no_rows_arms", "no_rows_survival"]
+
+
+def fifth_answers(name, model, X):
+    X = pd.DataFrame(X)
+    if name.endswith("arms"):
+        found = {"effect": model.const_marginal_effect(X)}
+        found["pairs"] = model.pairs(X)[["estimate", "lower", "upper"]]
+    else:
+        found = {"effect": model.effect(X), "interval": model.effect_interval(X)}
+        found["contrasts"] = model.contrasts(X if name.startswith("no_rows") else None)
+    if name == "missing":
+        found["tipping"] = model.tipping_point().at(0.5, -0.5)
+    if name == "competing":
+        found["curves"] = model.curves()[["estimate", "lower", "upper"]][::10]
+    return {call: np.asarray(values, dtype=float).tolist() for call, values in found.items()}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", VERSION_5)
+def test_version_5_files_still_open(name):
+    """Nor are these: they hold missing outcomes, arms, causes, a gate with rules, or no rows."""
+    stored = json.loads((SAVED / "version_5.json").read_text())
+    found = fifth_answers(name, coke_nb.load(SAVED / f"version_5_{name}.coke"), stored["X"])
+    for call, expected in stored[name].items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["2_linked", "3_sites", "3_survival"])
 def test_an_earlier_file_keeps_its_answers_when_it_is_saved_again(name, tmp_path):
