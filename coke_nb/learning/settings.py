@@ -151,7 +151,7 @@ class Settings:
     largest_noise: float = 3.0
     # The variance, relative to the noise, that the wide kernels add in every covariate.
     wide_variance: float = 0.04
-    # The variances that the balancing kernels add in lines, to the prognostic function and the effect.
+    # The variances that balancing adds in lines, to the prognostic function and to the effect.
     balancing_variances: tuple[float, float] = (3.0, 0.6)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
     row_allowance: float = 1.0
