@@ -171,8 +171,9 @@ def test_every_cause_is_shown(relapse, tmp_path):
 
 
 def test_groups_and_the_other_calls(relapse):
+    large = fit(trial(5000))  # in 720 rows, the gap between the groups is under 2 standard errors
     for contrast in ("difference", "cause_specific_hazard_ratio"):
-        low, high = relapse.subgroups("x", contrast, cuts=2).estimate
+        low, high = large.subgroups("x", contrast, cuts=2).estimate
         assert high < low
     with pytest.raises(ValueError, match="subdistribution_hazard_ratio"):
         relapse.subgroups("x", "hazard_ratio")
@@ -243,7 +244,7 @@ def test_several_arms(tmp_path):
     assert first.estimate[RIVAL + "treated"] == pytest.approx(second.estimate[RIVAL + "control"])
     assert len(model.curves().groupby(["arm", "cause"])) == 6
     assert (
-        f"{first.estimate[RIVAL + 'treated']:.3g} with T = 2"
+        f"{first.estimate[RIVAL + 'treated']:.2f} with T = 2"
         in dict(model.summary().lines)[f"Competing cause {CAUSES[2]}"]
     )
     model.save(tmp_path / "model.coke")

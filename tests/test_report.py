@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SCRIPT = "<script>document.title = 'hacked'</script>"
 NAMES = [SCRIPT, "$x$", "年龄", "{{ 6 * 7 }}"]
 SAVED = sorted((Path(__file__).parent / "saved").glob("*.coke"))
+SAVED = [path for path in SAVED if "no_rows" not in path.stem]  # a report needs the rows
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(50, 10, (900, 4)).round(5), columns=NAMES)
 X["$x$"] = RNG.choice(["<img src=http://localhost/x>", "$\\frac$", "女"], 900)
