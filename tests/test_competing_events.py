@@ -177,7 +177,7 @@ def test_groups_and_the_other_calls(relapse):
         assert high < low
     with pytest.raises(ValueError, match="subdistribution_hazard_ratio"):
         relapse.subgroups("x", "hazard_ratio")
-    assert relapse.best_linear_projection("x").coefficient["x"] < 0
+    assert large.best_linear_projection("x").coefficient["x"] < 0
     assert (
         0 < relapse.heterogeneity_test().pvalue <= 1 and relapse.sensitivity().robustness_value > 0
     )

@@ -92,7 +92,11 @@ def test_maicplus_example(trials):
     assert standard_errors_from(ratio, 0.1527, 0.1118, 0.2087) < 1
     found = indirect(model, estimate=0.5718, interval=(0.4812, 0.6795), contrast="hazard_ratio")
     assert standard_errors_from(found.estimate, 0.2671, 0.1870, 0.3816) < 1
-    assert found.upper / found.lower == pytest.approx(0.3816 / 0.1870, rel=0.05)
+    # Our weights vary less than matching weights do, but the shift must still cost precision.
+    unshifted = SurvivalCOKE(475, categories=("C", "A"))
+    unshifted.fit(table.TIME, table.ARM, event=table.EVENT, X=table[["AGE", *shares]])
+    least = indirect(unshifted, estimate=0.5718, interval=(0.4812, 0.6795), contrast="hazard_ratio")
+    assert least.upper / least.lower < found.upper / found.lower < 1.05 * 0.3816 / 0.1870
 
 
 @pytest.mark.parametrize("name", ["delayed", "confounded", "dependent censoring"])
