@@ -2,19 +2,20 @@
 
 import argparse
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from benchmarks.common import CHECKPOINTS, ROOT, fitted, report, target_mse
+from benchmarks.common import ROOT, fitted, report, target_mse
+from benchmarks.methods import OURS, errors
 from benchmarks.peers import PEERS, fit_peer
 from benchmarks.problems import PROBLEMS
 from coke_nb import COKE
 from coke_nb.data import fetch_401k
-from coke_nb.studies import run
 
-SEEDS = range(5)
+DRAWS = dict.fromkeys(PROBLEMS, 5)
 
 
 def error(problem: str, method: str, draw: int, seed: int) -> dict[str, float]:
@@ -22,25 +23,21 @@ def error(problem: str, method: str, draw: int, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     study = PROBLEMS[problem](draw)
     if method in PEERS:
-        return {"mse": target_mse(fit_peer(method, study, draw), study)}
-    return {"mse": target_mse(fitted(COKE(progress=False), study), study)}
+        return {"error": target_mse(fit_peer(method, study, draw), study)}
+    return {"error": target_mse(fitted(COKE(progress=False), study), study)}
 
 
-def errors(methods: tuple[str, ...], checkpoint: str) -> pd.DataFrame:
-    cells = [
-        {"problem": p, "method": m, "draw": s} for p in PROBLEMS for m in methods for s in SEEDS
-    ]
-    runs = run(error, cells, 1, checkpoint=CHECKPOINTS / "benchmarks" / checkpoint, n_jobs=-1)
-    return runs.pivot_table("mse", "problem", "method", sort=False)
+def mean_errors(methods: Sequence[str], checkpoint: str) -> pd.DataFrame:
+    return errors(error, DRAWS, methods, checkpoint).groupby("problem", sort=False).mean()
 
 
 def suite(keep_peers: bool) -> pd.DataFrame:
     if keep_peers:
         peers = pd.read_csv(ROOT / "benchmarks/results/accuracy.csv", index_col=0)[list(PEERS)]
     else:
-        peers = errors(PEERS, "peers.jsonl")
-    table = errors(("COKE()",), "accuracy.jsonl").join(peers)
-    table["ratio to best peer"] = ratio = table["COKE()"] / table[list(PEERS)].min(axis=1)
+        peers = mean_errors(PEERS, "peers")
+    table = mean_errors([OURS], "accuracy").join(peers)
+    table["ratio to best peer"] = ratio = table[OURS] / table[list(PEERS)].min(axis=1)
     simulated = ratio[~ratio.index.str.startswith("ACIC")]
     for label, ratios in {"geometric mean": ratio, "the same, without ACIC": simulated}.items():
         table.loc[label, "ratio to best peer"] = np.exp(np.log(ratios.to_numpy()).mean())

@@ -4,7 +4,6 @@
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, ROOT, report
+from benchmarks.common import CHECKPOINTS, ROOT, report, seconds
 from benchmarks.grf import run_r
 from benchmarks.problems import Floats
 from coke_nb import COKE, SurvivalCOKE
@@ -191,28 +190,18 @@ def accuracy_table(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"runs": counts, **ratios}).rename_axis("problem")
 
 
-def cpu_seconds(function: Callable[[], object]) -> float:
-    start = time.process_time()
-    function()
-    return time.process_time() - start
-
-
 def speed_table() -> pd.DataFrame:
     """Four arms, beside the same rows with the arms merged into two."""
     warnings.simplefilter("ignore")
     rows = {}
     for n, repeats in {1000: 8, 4000: 6, 16_000: 3, 64_000: 1}.items():
-        seconds = np.zeros(2)
+        times = np.zeros(2)
         for seed in range(-1, repeats):  # The first is not counted, as it may compile.
             given = draw(Design(doses(0.4, 0.7, 0.8), n), np.random.default_rng(seed + 1))
             merged = given | {"T": given["T"] // 2}
             fits = partial(fit, merged, range(2)), partial(fit, given, range(4))
-            seconds += np.multiply(list(map(cpu_seconds, fits)), (seed >= 0) / repeats)
-        rows[n] = {
-            "two arms": seconds[0],
-            "four arms": seconds[1],
-            "ratio": seconds[1] / seconds[0],
-        }
+            times += np.multiply(list(map(seconds, fits)), (seed >= 0) / repeats)
+        rows[n] = {"two arms": times[0], "four arms": times[1], "ratio": times[1] / times[0]}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("rows")
 
 
@@ -220,7 +209,7 @@ if __name__ == "__main__":
     parts = ["coverage", "accuracy", "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
-    parser.add_argument("--runs", type=int, default=400, help="for coverage")
+    parser.add_argument("--runs", type=int, default=200, help="for coverage")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--keep-peers", action="store_true", help="reuse grf's stored errors")
     options = parser.parse_args()

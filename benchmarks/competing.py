@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.arms import cpu_seconds
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import CHECKPOINTS, report, seconds
 from benchmarks.competing_peers import peer_effects
 from benchmarks.competing_problems import AT_HORIZON, HORIZON, PROBLEMS, SET_ASIDE, Problem
+from benchmarks.methods import ratio_of_means
 from benchmarks.problems import Floats
 from coke_nb import SurvivalCOKE
 from coke_nb.studies import run
@@ -73,18 +73,22 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     by_problem = runs.drop(columns="repetition").groupby("name", sort=False)
     means = by_problem.mean()
     theirs = means.filter(like="error of ").rename(columns=lambda c: c.removeprefix("error of "))
+    best = theirs.idxmin(axis=1)
+    ratios = [
+        ratio_of_means(own["error"], own[f"error of {best[name]}"]) for name, own in by_problem
+    ]
     columns = {
         "set aside": means.index.isin(list(SET_ASIDE)),
         "runs": by_problem.size(),
-        "best peer": theirs.idxmin(axis=1),
-        "MSE / best peer": means["error"] / theirs.min(axis=1),
+        "best peer": best,
+        **dict(zip(["ratio", "std error"], np.transpose(ratios), strict=True)),
     }
     coverage = means.drop(columns=means.filter(like="error").columns).add_prefix("coverage: ")
     return pd.DataFrame(columns).join(coverage).rename_axis("problem")
 
 
 def speed_table() -> pd.DataFrame:
-    """The CPU time of a fit and its contrasts, beside the same rows with the causes merged."""
+    """The time of a fit and its contrasts, beside the same rows with the causes merged."""
     warnings.simplefilter("ignore")
 
     def answer(model: SurvivalCOKE, given: dict[str, Any]) -> None:
@@ -94,14 +98,12 @@ def speed_table() -> pd.DataFrame:
     two = SurvivalCOKE(HORIZON, "time_lost", cause=1, progress=False)
     rows = {}
     for n, repeats in {500: 1, 2000: 4, 20_000: 1, 80_000: 1}.items():
-        seconds = np.zeros(2)
+        times = np.zeros(2)
         for seed in range(repeats):
             given = replace(PROBLEMS["linear modifier"], rows=n).draw(np.random.default_rng(seed))
             merged = given | {"event": given["event"] > 0}
-            seconds += [
-                cpu_seconds(partial(answer, *pair)) for pair in ((one, merged), (two, given))
-            ]
-        rows[n] = [*seconds / repeats, seconds[1] / seconds[0]]
+            times += [seconds(partial(answer, *pair)) for pair in ((one, merged), (two, given))]
+        rows[n] = [*times / repeats, times[1] / times[0]]
     table = pd.DataFrame.from_dict(rows, "index", columns=["one cause", "two causes", "ratio"])
     return table[1:].rename_axis("rows")  # The first may have compiled.
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks import accuracy, search, shifted, survival, trials
 from benchmarks.common import ROOT, in_fresh_process, report
-from benchmarks.methods import OURS, ratio_of_means
-from benchmarks.search import our_runs
+from benchmarks.methods import OURS, errors, ratio_of_means
 
 FIT = """
 import warnings
@@ -34,6 +34,12 @@ CASES = {
     "COKE() and its summary, 5008 rows": ("COKE", 5008, "summary()", 10),
     "COKE() and its summary, 100,000 rows": ("COKE", 10**5, "summary()", 3),
     "COKE(), a million rows": ("COKE", 10**6, "ate_interval()", 2),
+}
+SUITES = {
+    "trials": (trials.error, trials.SIMULATED_DRAWS | trials.REAL_DRAWS),
+    "shifted": (shifted.error, shifted.DRAWS),
+    "survival": (survival.error, survival.DRAWS),
+    "accuracy": (accuracy.error, accuracy.DRAWS),
 }
 MEASURES = ["seconds", "MSE", "peak memory (MB)"]
 
@@ -68,19 +74,25 @@ def waits(earlier: Path, dask: bool) -> pd.DataFrame:
     return now[["seconds"]].join((now / then).add_suffix(", over the earlier"))
 
 
-def accuracy(earlier: Path, commit: str) -> pd.DataFrame:
-    """The search's problems, with the earlier package under today's benchmarks."""
+def every_error(suffix: str = "") -> "pd.Series[float]":
+    """Our error on each draw of each problem. The checkpoints are the benchmarks' own."""
+    found = {"search": search.our_runs("search" + suffix)[OURS]}
+    for name, (task, draws) in SUITES.items():
+        found[name] = errors(task, draws, [OURS], name + suffix)[OURS]
+    return pd.concat(found, names=["benchmark"])
+
+
+def against(earlier: Path, commit: str) -> pd.DataFrame:
+    """Each problem's mean error over that of the earlier package, under today's benchmarks."""
+    suffix = f" at {commit}"
     shutil.rmtree(earlier / "benchmarks")
-    code = f"from benchmarks.search import our_runs; our_runs({commit!r})"
+    code = f"from benchmarks.release import every_error; every_error({suffix!r})"
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(earlier), str(ROOT)])}
     subprocess.run([sys.executable, "-c", code], cwd=earlier, env=env, check=True)
-    runs = our_runs().join(our_runs(commit), rsuffix=", earlier")
-    coverage = ["row coverage", "row coverage, earlier"]
-    rows = {
-        problem: [*ratio_of_means(own[OURS], own[f"{OURS}, earlier"]), *own[coverage].mean()]
-        for problem, own in runs.groupby("problem", sort=False)
-    }
-    return pd.DataFrame(rows, ["MSE, over the earlier", "std error", *coverage]).T
+    runs = pd.DataFrame({"now": every_error(), "then": every_error(suffix)})
+    by_problem = runs.groupby(["benchmark", "problem"], sort=False)
+    rows = {key: ratio_of_means(own["now"], own["then"]) for key, own in by_problem}
+    return pd.DataFrame(rows, ["ratio", "std error"]).T.rename_axis(["benchmark", "problem"])
 
 
 if __name__ == "__main__":
@@ -93,4 +105,4 @@ if __name__ == "__main__":
         if "waits" in options.only:
             report("release", waits(Path(folder), "dask" in options.only))
         if "accuracy" in options.only:
-            report("release_accuracy", accuracy(Path(folder), options.commit))
+            report("release_accuracy", against(Path(folder), options.commit))

@@ -4,12 +4,13 @@
 
 # %% auto #0
 __all__ = ['Factor', 'SLOPE', 'ABOVE', 'BELOW', 'OPPOSITE', 'cosines', 'spectrum', 'Curves', 'Rule', 'Unlogged',
-           'quadratic_terms', 'Gate', 'Gated']
+           'quadratic_terms', 'Gate', 'Gated', 'ungated']
 
 # %% ../../nbs/api/kernels/03_shapes.ipynb #de36d3ff
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -125,10 +126,8 @@ class Rule(FiniteKernel):
             z = X[:, column]
             if kind == SLOPE:
                 out *= z
-            elif kind == ABOVE:
-                out[z <= cut] = 0
             else:
-                out[z > cut] = 0
+                out *= z > cut if kind == ABOVE else z <= cut
         return out[:, None]
 
 # %% ../../nbs/api/kernels/03_shapes.ipynb #7e778b3e
@@ -167,7 +166,7 @@ class Gate(FiniteKernel):
 
     def features(self, X: Floats) -> Floats:
         d = (len(self.coefficients) - len(self.rules)) // 2
-        clipped = X[:, :d].clip(-self.limit, self.limit)
+        clipped = np.asfortranarray(X[:, :d]).clip(-self.limit, self.limit)
         constant, linear, square, heights = np.split(self.coefficients, [1, 1 + d, 1 + 2 * d])
         log_odds = constant + clipped @ linear + clipped**2 @ square
         for rule, height in zip(self.rules, heights, strict=True):
@@ -192,3 +191,9 @@ class Gated(FiniteKernel):
 
     def evaluate(self, X: Floats, coefficients: Floats) -> Floats:
         return self.kernel.evaluate(X, coefficients) * self.gate.features(X)
+
+
+def ungated(bases: Iterable[FiniteKernel], X: Floats) -> list[tuple[FiniteKernel, Floats | float]]:
+    """Each basis without any gate, and that gate at the rows `X`. A gate is evaluated once."""
+    opening = cache(lambda gate: gate.features(X))
+    return [(b.kernel, opening(b.gate)) if isinstance(b, Gated) else (b, 1.0) for b in bases]

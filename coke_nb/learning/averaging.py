@@ -64,9 +64,9 @@ class Offers:
         """Add up the rows of each component's features."""
         return np.add.reduceat(values, self.first)
 
-    def freedom(self, variances: Floats) -> Floats:
-        """Each component's degrees of freedom alone, for each column of its `variances`."""
-        scaled = self.s[:, None] * variances[self.owner]
+    def freedom(self) -> Floats:
+        """Each component's degrees of freedom alone, at each variance."""
+        scaled = self.s[:, None] * VARIANCES
         return self.totals(scaled / (1 + scaled))
 
 # %% ../../nbs/api/learning/10_averaging.ipynb #31bdbfe9
@@ -119,11 +119,12 @@ def best_variances(offers: Offers, visits: Visits) -> dict[Component, float]:
 # %% ../../nbs/api/learning/10_averaging.ipynb #24caf1f3
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """Some models' equivalent `variances`, their posterior probability, and their `doubt`."""
+    """Some models' equivalent `variances`, their posterior probability, and what is in doubt."""
 
     variances: dict[Component, float]
     share: float
-    doubt: float
+    mean_variances: dict[Component, float]  # of the same components, and none the smaller
+    doubt: float  # the degrees of freedom that the posterior expects of all the others
 
 
 _RESCALINGS = 6
@@ -150,7 +151,12 @@ def average(offers: Offers, visits: Visits, strata: Sequence[int]) -> Averaged:
         squares = np.maximum(offers.totals(offers.s * fit**2), 1e-300)
         factors = (offers.totals(offers.s * fit * mean) / squares).clip(*_FACTORS)
         variances = np.minimum(variances * np.where(is_fixed, 1, factors), VARIANCES[-1])
-    expected = (chances * offers.freedom(np.tile(VARIANCES, (len(chances), 1)))).sum(axis=1)
-    doubt = np.maximum(expected - offers.freedom(variances[:, None])[:, 0], 0).sum()
-    kept = {c: v for c, v in zip(offers.components, variances.tolist(), strict=True) if v > 0}
-    return Averaged(kept, float(steps / visits.steps.sum()), float(doubt))
+    means = np.maximum(chances @ VARIANCES, variances)
+    doubt = (chances * offers.freedom())[variances == 0].sum()
+    kept = {offers.components[k]: k for k in np.flatnonzero(variances).tolist()}
+    return Averaged(
+        variances={c: float(variances[k]) for c, k in kept.items()},
+        share=float(steps / visits.steps.sum()),
+        mean_variances={c: float(means[k]) for c, k in kept.items()},
+        doubt=float(doubt),
+    )

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..causal.populations import NO_CLUSTER, SourceRows, design_effect
+from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats, Ints, tiles
 from ..inference.links import Link
 from ..inference.settings import INFERENCE
@@ -47,7 +48,8 @@ class Noise:
             if fold is None or len(coefficients) == 1:
                 log_correction[tile] = design @ coefficients[0]
             else:
-                log_correction[tile] = np.einsum("ij,ij->i", design, coefficients[fold[tile]])
+                own = coefficients[fold[tile] % len(coefficients)]
+                log_correction[tile] = np.einsum("ij,ij->i", design, own)
         correction = np.exp(log_correction.clip(-20, 20)) + SETTINGS.noise_floor
         return np.asarray(expected * correction / (1 + SETTINGS.noise_floor))
 
@@ -116,7 +118,8 @@ def learn_noise(
     b = _gamma_fits(design, *data, np.full((1, len(rows)), True))
     if fold is not None:
         terms = np.union1d(0, np.flatnonzero(b[0]))
-        others = fold != np.arange(SETTINGS.noise_folds)[:, None]
+        count = SETTINGS.noise_folds if len(rows) <= SAMPLE_ROWS else 2  # halves are then ample
+        others = fold % count != np.arange(count)[:, None]
         b = np.zeros((len(others), len(centre)))
         b[:, terms] = _gamma_fits(design[:, terms], *data, others) if len(terms) > 1 else 0
     b[:, 0] -= b @ centre

@@ -17,6 +17,7 @@ from ..causal.populations import NO_SITE, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..inference.links import Parts
 from ..inference.settings import INFERENCE
+from ..kernels.base import mixture
 from .candidates import CandidateModel, candidate_models
 from .clusters import columns_of_sites, group_levels, group_of
 from .marginal_likelihood import PARTS
@@ -96,6 +97,7 @@ def summarise_search(
     parts = [
         Unseen(
             broad_kernel(space.Z, space.width(part), search.context.unlogged),
+            mixture((searched[model.name].mean_kernel(part), model.prior) for model in models),
             sum(model.prior * searched[model.name].doubt[part.is_effect] for model in models),
             curvature(function, seen),
             near_kernel(gate, space.rows, space.d) if gate and part.is_effect else None,

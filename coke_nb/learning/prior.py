@@ -7,13 +7,15 @@ __all__ = ['is_level', 'prior_odds']
 
 # %% ../../nbs/api/learning/07_prior.ipynb #d0f21257
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ..compute.arrays import Floats
 from ..inference.links import InverseSlope
 from ..kernels.base import Constant, Linear
-from .marginal_likelihood import ABSENT, VARIANCES, Component
+from ..kernels.shapes import SLOPE, Rule
+from .marginal_likelihood import VARIANCES, Component
 from .settings import SETTINGS
 from .tableau import IMPOSSIBLE
 
@@ -22,20 +24,32 @@ def is_level(component: Component) -> bool:
     return isinstance(component.kernel, Constant | InverseSlope) and not component.part.gate
 
 
+def _spread(component: Component, features: int) -> float:
+    """The variance that a component gives to the outcome, if its coefficients' variance is 1."""
+    kernel = component.kernel
+    has_step = isinstance(kernel, Rule) and any(kind != SLOPE for _, kind, _ in kernel.factors)
+    of_switch = 1 / 4 if has_step or component.part.gate else 1  # of a fair 0 or 1
+    return of_switch * (features if isinstance(kernel, Linear) else 1)
+
+
+@lru_cache(maxsize=256)
+def _slab(typical: float, greatest: float) -> Floats:
+    """The log chance of each variance, given presence, about a `typical` one."""
+    log_size = np.log(VARIANCES[1:] / typical) / 2
+    density = (1 + (log_size / SETTINGS.prior_spread) ** 2 / 3) ** -2
+    is_allowed = VARIANCES[1:] <= max(greatest, VARIANCES[1])
+    return np.where(is_allowed, np.log(density / density[is_allowed].sum()), IMPOSSIBLE)
+
+
 def prior_odds(component: Component, features: int, greatest: float = math.inf) -> Floats:
     """The log odds of each variance against absence. None is allowed past `greatest`."""
     part = component.part
-    variances = VARIANCES[1:]
+    odds = np.zeros(len(VARIANCES))
     if is_level(component):
-        density = 1.0 * (variances == SETTINGS.constant_variance)
-        log_odds = -component.price
+        odds[1:] = np.where(VARIANCES[1:] == SETTINGS.constant_variance, 0, IMPOSSIBLE)
     else:
-        terms = features if isinstance(component.kernel, Linear) else 1
-        log_size = np.log(variances * terms / SETTINGS.prior_sizes[part.is_effect] ** 2) / 2
-        density = (1 + (log_size / SETTINGS.prior_spread) ** 2 / 3) ** -2
-        density[variances > max(greatest, variances[0])] = 0
-        log_odds = math.log(SETTINGS.prior_odds[part.is_effect + bool(part.gate)]) - component.price
-    odds = np.full(len(VARIANCES), IMPOSSIBLE)
-    odds[ABSENT] = 0
-    odds[1:][density > 0] = log_odds + np.log(density[density > 0] / density.sum())
+        typical = SETTINGS.prior_sizes[part.is_effect] ** 2 / _spread(component, features)
+        is_local = part.gate is not None and not isinstance(component.kernel, Constant)
+        odds[1:] = _slab(typical, greatest) + math.log(SETTINGS.prior_odds[is_local])
+    odds[1:] -= component.price
     return odds

@@ -8,7 +8,7 @@ __all__ = ['SPECTRA', 'dense_kernels', 'factor_directions', 'Context', 'smoother
 
 # %% ../../nbs/api/learning/14_proposals.ipynb #cf6968d5
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Context:
     unlogged: Sequence[Unlogged] = ()  # the slopes in skewed columns, on their original scale
     centres: int = SETTINGS.centres
     seed: int = 0
+    materns: dict[tuple[int, ...], FiniteKernel] = field(default_factory=dict)  # built so far
 
 
 SPECTRA = tuple(spectrum(*shape) for shape in SETTINGS.curve_spectra)

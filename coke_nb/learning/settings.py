@@ -66,8 +66,8 @@ class Settings:
     starting_variance: float = 0.1
     # A coefficient of the gate has at least this prior variance.
     least_variance: float = 1e-8
-    # A component's prior odds before its cost: in the prognostic function, the effect, and a gate.
-    prior_odds: tuple[float, float, float] = (0.5, 0.3, 0.07)
+    # A component's prior odds before its cost: anywhere, and for a modifier behind a gate.
+    prior_odds: tuple[float, float] = (0.5, 0.07)
     # The median size of a component under its prior: in the prognostic function, and the effect.
     prior_sizes: tuple[float, float] = (0.25, 0.15)
     # The scale of the Student t prior, with 3 degrees of freedom, on a component's log size.
@@ -156,7 +156,7 @@ class Settings:
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
     row_allowance: float = 1.0
     # Row intervals allow this many more times that variance for each degree of freedom in doubt.
-    doubt_allowance: float = 8.0
+    doubt_allowance: float = 4.0
     # They allow for patterns near the target with this many times the variance of a mean there.
     near_allowance: float = 2.0
     # Row intervals allow for unseen patterns with this share of the learned curves' variance.

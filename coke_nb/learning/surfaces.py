@@ -13,7 +13,7 @@ import numpy as np
 
 from ..compute.arrays import Floats
 from ..inference.settings import INFERENCE
-from ..kernels.base import FiniteKernel, Kernel, Restricted
+from ..kernels.base import Kernel, Restricted
 from ..kernels.matern import Matern
 from ..kernels.shapes import Curves, Rule
 from .marginal_likelihood import EFFECT, PROGNOSTIC, Component, Part, choice_cost
@@ -71,11 +71,10 @@ def _is_joint(component: Component) -> bool:
 
 
 class MaternProposer:
-    """Suggests Matérn kernels, and keeps those that it has built."""
+    """Suggests Matérn kernels. All the searches of a fit share those that are built."""
 
     def __init__(self, proposer: Proposer) -> None:
         self.proposer = proposer
-        self.kernels: dict[tuple[int, ...], FiniteKernel] = {}
         self._waves: dict[Workspace, Floats] = {}
 
     @property
@@ -113,12 +112,12 @@ class MaternProposer:
         d = self.proposer.space.width(part)
         offers = []
         for columns in dict.fromkeys(tuple(sorted(columns)) for columns in sets):
-            if columns not in self.kernels:
+            if columns not in context.materns:
                 most = min(context.centres, SETTINGS.centres_per_covariate * len(columns))
                 arguments = (context.pool, most, SETTINGS.matern_resolution, context.seed)
-                self.kernels[columns] = choose_centres(matern_in(columns), *arguments)
+                context.materns.setdefault(columns, choose_centres(matern_in(columns), *arguments))
             cost = max(choice_cost(math.comb(d, len(columns))), SETTINGS.plain_cost)
-            offers.append(Component(part, self.kernels[columns], cost))
+            offers.append(Component(part, context.materns[columns], cost))
         return offers
 
     def further(self, model: Model, part: Part) -> list[Component]:

@@ -12,7 +12,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .averaging import ADDITIVE, GATED, Offers, average, best_variances, sample
+from .averaging import (
+    ADDITIVE,
+    GATED,
+    Averaged,
+    Offers,
+    average,
+    best_variances,
+    sample,
+)
 from .marginal_likelihood import (
     EFFECT,
     PARTS,
@@ -85,6 +93,17 @@ NAMES = {
 }
 
 
+def _with_average(model: Model, part: Part, others: dict[Component, float], own: Averaged) -> Model:
+    """The model with one part averaged, and the `others` as they are."""
+    return replace(
+        model,
+        variances=others | own.variances,
+        share=own.share,
+        doubt=(model.doubt[0], own.doubt) if part.is_effect else (own.doubt, model.doubt[1]),
+        mean_variances=model.mean_variances | own.mean_variances,
+    )
+
+
 def averaged_models(
     space: Workspace, model: Model, offers: Iterable[Component]
 ) -> dict[str, Model]:
@@ -93,8 +112,7 @@ def averaged_models(
     if question := _offers(space, design, model, PROGNOSTIC):
         free, others = question
         visits = sample(free, model.variances, SETTINGS.prognostic_effort, space.seed)
-        whole = average(free, visits, list(NAMES))
-        model = replace(model, variances=others | whole.variances, doubt=(whole.doubt, 0.0))
+        model = _with_average(model, PROGNOSTIC, others, average(free, visits, list(NAMES)))
     if not (question := _offers(space, design, model, EFFECT)):
         return {NAMES[0]: _fitted(space, design, model)}
     free, others = question
@@ -102,8 +120,6 @@ def averaged_models(
     models = {}
     is_likely = visits.steps > SETTINGS.least_model_weight * visits.steps.sum()
     for stratum in np.flatnonzero(is_likely).tolist():
-        one = average(free, visits, [stratum])
-        doubt = model.doubt[0], one.doubt
-        averaged = replace(model, variances=others | one.variances, share=one.share, doubt=doubt)
+        averaged = _with_average(model, EFFECT, others, average(free, visits, [stratum]))
         models[NAMES[stratum]] = _fitted(space, design, averaged)
     return models

@@ -60,6 +60,7 @@ class Unseen:
     """What one part of the models may have missed."""
 
     broad: Kernel
+    mean_kernel: Kernel
     doubt: float = 0.0
     curvature: float = 0.0
     near: Kernel | None = None
@@ -80,17 +81,19 @@ def wider_kernels(
     noise = min(noise, SETTINGS.largest_noise)
     wider = WidenedKernels([], [], [])
     for k, part in enumerate(parts):
-        learned: Kernel = mixture((model.kernels[k], model.prior) for model in models)
+        added: list[tuple[Kernel, float]] = []
         if of_sites:
-            learned += Linear(of_sites) * (noise / len(of_sites))
+            added.append((Linear(of_sites), noise / len(of_sites)))
         if part.near:
-            learned += part.near * (SETTINGS.near_allowance * of_mean)
-        wide = learned + part.broad * (SETTINGS.wide_variance * noise)
+            added.append((part.near, SETTINGS.near_allowance * of_mean))
+        learned = [(model.kernels[k], model.prior) for model in models]
+        wide = mixture([*learned, *added, (part.broad, SETTINGS.wide_variance * noise)])
         lines = mixture(
             term for term in part.broad.terms().items() if isinstance(term[0], Linear | Unlogged)
         )
         wider.wide.append(wide)
         wider.balancing.append(wide + lines * (SETTINGS.balancing_variances[k] * noise))
         unseen = (SETTINGS.row_allowance + SETTINGS.doubt_allowance * part.doubt) * of_mean
-        wider.rows.append(learned + part.broad * (unseen + SETTINGS.missed_share * part.curvature))
+        unseen += SETTINGS.missed_share * part.curvature
+        wider.rows.append(mixture([(part.mean_kernel, 1.0), *added, (part.broad, unseen)]))
     return wider

@@ -39,6 +39,7 @@ class Model:
     complexity: float = 0.0  # what the score charges, apart from the misfit and the constants
     share: float = 1.0  # the posterior probability of the models that this one stands for
     doubt: tuple[float, float] = (0.0, 0.0)  # in either part: see the averaging of kernels
+    mean_variances: dict[Component, float] = field(default_factory=dict)  # likewise
     coefficients: dict[Component, Floats] = field(default_factory=dict)
 
     def components(self, part: Part) -> list[Component]:
@@ -48,6 +49,10 @@ class Model:
     def kernel(self, part: Part) -> Kernel:
         terms = self.variances.items()
         return mixture((c.term, v) for c, v in terms if c.part.is_effect == part.is_effect)
+
+    def mean_kernel(self, part: Part) -> Kernel:
+        """The same kernel, with each component at the posterior mean of its variance."""
+        return replace(self, variances=self.variances | self.mean_variances).kernel(part)
 
     def arms(self) -> Functions:
         """The index in the control arm and in the treated arm."""

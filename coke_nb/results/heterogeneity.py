@@ -10,6 +10,7 @@ __all__ = ['FEWEST_TESTED_ROWS', 'smooth_features', 'null_scores', 'Shapes', 'ca
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, islice
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, SourceRows, TargetRo
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import group_totals
-from ..compute.threads import serial_blas
+from ..compute.threads import by_tiles, serial_blas
 from ..inference.estimate import SampleFit
 from ..inference.links import DIFFERENCE
 from ..inference.settings import INFERENCE
@@ -190,6 +191,10 @@ class _Units:
 _BATCHES = 2000
 
 
+def _squared_sums(terms: Floats, signs: Floats) -> Floats:
+    return np.square(signs @ terms, dtype=np.float64)
+
+
 def bootstrap_test(
     shapes: Iterable[Shapes],
     scores: Floats,
@@ -221,7 +226,7 @@ def bootstrap_test(
     remaining = map(terms_of, shapes)
     while batch := list(islice(remaining, 32)):  # one matrix product serves many shapes
         stacked = np.concatenate([terms for _, terms in batch], axis=1, dtype=np.float32)
-        squares = np.square(signs @ stacked, dtype=np.float64)
+        squares = by_tiles(partial(_squared_sums, stacked), signs, stacked.shape[1], 256)
         for (shape, terms), span in zip(batch, spans(t.shape[1] for _, t in batch), strict=True):
             if span.stop > span.start:
                 evidence = _evidence(terms, squares[:, span], shape.size)

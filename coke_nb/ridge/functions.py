@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Floats, spans, tiles
-from ..compute.threads import by_tiles, sum_over
+from ..compute.arrays import Floats, spans
+from ..compute.threads import by_tiles, even_tiles, sum_over
 from ..kernels.base import FiniteKernel, Kernel, as_rows
+from ..kernels.shapes import ungated
 
 # %% ../../nbs/api/ridge/01_functions.ipynb #19071e79
 @dataclass(frozen=True, eq=False)
@@ -65,8 +66,10 @@ class Functions:
 
     def __call__(self, X: ArrayLike) -> Floats:
         def values(rows: Floats) -> Floats:
-            parts = (basis.evaluate(rows, c) for basis, c in self.terms())
-            return sum(parts, np.zeros((len(rows), self.width)))
+            total = np.zeros((len(rows), self.width))
+            for (basis, gate), c in zip(ungated(self.bases, rows), self.coefficients, strict=True):
+                total += basis.evaluate(rows, c) * gate
+            return total
 
         return by_tiles(values, as_rows(X), self.width, 4096)
 
@@ -89,10 +92,13 @@ class Functions:
 
     def sums(self, X: Floats, loadings: Floats) -> Floats:
         """Return `loadings.T @ self(X)` without evaluating each function at each row."""
-        pieces = tiles(len(X), 4096) or [slice(0)]
+        if not self.bases:
+            return np.zeros((loadings.shape[1], self.width))
 
-        def of_basis(basis: FiniteKernel) -> Floats:
-            return sum_over(lambda tile: basis.sums(X[tile], loadings[tile]), pieces)
+        def of_tile(tile: slice) -> Floats:
+            bases = ungated(self.bases, X[tile])
+            return np.hstack([basis.sums(X[tile], loadings[tile] * gate) for basis, gate in bases])
 
-        parts = (of_basis(basis) @ c for basis, c in self.terms())
-        return sum(parts, np.zeros((loadings.shape[1], self.width)))
+        return np.asarray(
+            sum_over(of_tile, even_tiles(len(X), 4096)) @ np.vstack(self.coefficients)
+        )

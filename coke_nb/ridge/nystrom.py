@@ -16,10 +16,11 @@ from functools import partial, reduce
 import numpy as np
 from scipy.linalg import lapack
 
-from ..compute.arrays import Floats, Ints
+from ..compute.arrays import Floats, Ints, spans
 from ..compute.products import picked, times_upper
 from ..compute.rows import Partitions, total
 from ..kernels.base import FiniteKernel, Kernel
+from ..kernels.shapes import ungated
 from .eigen import direct_path
 from .functions import Functions, Sections
 from .problem import Cell, RidgeRows, roles
@@ -107,10 +108,10 @@ class Dictionary:
 
     def features(self, Z: Floats, spare: int = 0) -> Floats:
         """All the features, followed by `spare` unfilled columns."""
-        out = np.empty((len(Z), self.size + spare))
-        for basis, columns in self.columns.items():
-            if len(columns):
-                out[:, columns[0] : columns[-1] + 1] = basis.features(Z)
+        out = np.empty((len(Z), self.size + spare), order="F")  # most terms fill a column or two
+        places = spans(map(len, self.columns.values()))
+        for (basis, gate), place in zip(ungated(self.columns, Z), places, strict=True):
+            np.multiply(basis.features(Z), gate, out=out[:, place])
         return out
 
     def unwhitened(self) -> tuple["Dictionary", Callable[[Floats], Floats]]:
