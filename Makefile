@@ -76,7 +76,7 @@ studies: $(VENV)/.base
 	rm -r .checkpoints/studies
 
 benchmarks: $(VENV)/.dev
-	for name in speed waits accuracy trials shifted search ablation coverage averages contests designs referee subgroups sites survival survival_coverage competing dropout arms alarms validation handover scale release; do \
+	for name in speed waits accuracy trials shifted search ablation coverage averages contests designs referee subgroups sites survival survival_coverage competing dropout arms alarms validation handover scale cluster; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 	rm -r .checkpoints/benchmarks
 

@@ -2,16 +2,16 @@
 
 import argparse
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from benchmarks.common import ROOT, fitted, report, target_mse
-from benchmarks.methods import OURS, errors
+from benchmarks.common import fitted, report, target_mse
+from benchmarks.methods import OURS, against_best_peer, errors
 from benchmarks.peers import PEERS, fit_peer
 from benchmarks.problems import PROBLEMS
+from benchmarks.stored import read
 from coke_nb import COKE
 from coke_nb.data import fetch_401k
 
@@ -27,21 +27,14 @@ def error(problem: str, method: str, draw: int, seed: int) -> dict[str, float]:
     return {"error": target_mse(fitted(COKE(progress=False), study), study)}
 
 
-def mean_errors(methods: Sequence[str], checkpoint: str) -> pd.DataFrame:
-    return errors(error, DRAWS, methods, checkpoint).groupby("problem", sort=False).mean()
-
-
 def suite(keep_peers: bool) -> pd.DataFrame:
+    """Only the peers' mean errors are stored, so a standard error is that of our error alone."""
     if keep_peers:
-        peers = pd.read_csv(ROOT / "benchmarks/results/accuracy.csv", index_col=0)[list(PEERS)]
+        peers = read("accuracy")[list(PEERS)].dropna()
     else:
-        peers = mean_errors(PEERS, "peers")
-    table = mean_errors([OURS], "accuracy").join(peers)
-    table["ratio to best peer"] = ratio = table[OURS] / table[list(PEERS)].min(axis=1)
-    simulated = ratio[~ratio.index.str.startswith("ACIC")]
-    for label, ratios in {"geometric mean": ratio, "the same, without ACIC": simulated}.items():
-        table.loc[label, "ratio to best peer"] = np.exp(np.log(ratios.to_numpy()).mean())
-    return table
+        peers = errors(error, DRAWS, PEERS, "peers").groupby("problem", sort=False).mean()
+    ours = errors(error, DRAWS, [OURS], "accuracy")
+    return against_best_peer(ours.join(peers), PEERS)
 
 
 def stability() -> pd.DataFrame:

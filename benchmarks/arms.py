@@ -17,6 +17,7 @@ from scipy.special import expit
 
 from benchmarks.common import CHECKPOINTS, ROOT, report, seconds
 from benchmarks.grf import run_r
+from benchmarks.methods import ratio_of_means
 from benchmarks.problems import Floats
 from coke_nb import COKE, SurvivalCOKE
 from coke_nb.studies import run
@@ -178,16 +179,23 @@ def forest(name: str, seed: int) -> dict[str, Any]:
 
 
 def accuracy_table(runs: pd.DataFrame) -> pd.DataFrame:
-    means = runs.groupby(["name", "method"], sort=False)[
-        ["against the control", "all pairs"]
-    ].mean()
-    ratios = {
-        f"{what}: MSE / {peer}": means[what].xs("ours", level=1) / means[what].xs(peer, level=1)
-        for what in means.columns
-        for peer in ("separate fits", "grf")
+    """Our MSE over grf's and over that of separate fits: for all pairs, and against the control."""
+
+    def ratio(own: pd.DataFrame, which: str, peer: str) -> tuple[float, float]:
+        by_method = own.pivot_table(which, "repetition", "method")
+        return ratio_of_means(by_method["ours"], by_method[peer])
+
+    rows = {
+        name: [
+            *ratio(own, "all pairs", "grf"),
+            *ratio(own, "all pairs", "separate fits"),
+            *(ratio(own, "against the control", peer)[0] for peer in ("grf", "separate fits")),
+        ]
+        for name, own in runs.groupby("name", sort=False)
     }
-    counts = runs[runs["method"] == "ours"].groupby("name", sort=False).size()
-    return pd.DataFrame({"runs": counts, **ratios}).rename_axis("problem")
+    columns = ["ratio", "std error", "to separate fits", "its std error"]
+    columns += ["against the control", "the same, to separate fits"]
+    return pd.DataFrame(rows, columns).T.rename_axis("problem")
 
 
 def speed_table() -> pd.DataFrame:

@@ -84,10 +84,16 @@ def against_published_learners() -> pd.DataFrame:
     runs = run(mse_on_new_rows, cells, NIE_WAGER_RUNS, checkpoint=checkpoint, n_jobs=-1)
     ratios = runs.groupby(keys)["ours"].agg(["mean", "sem"]).div(least, axis=0)
     rows = {
-        setup: [len(own), *geometric_mean(own["mean"], own["sem"]), (own["mean"] < 1).sum()]
+        setup: [
+            len(own),
+            *geometric_mean(own["mean"], own["sem"]),
+            (own["mean"] < 1).sum(),
+            own["mean"].max(),
+        ]
         for setup, own in [*ratios.groupby("setup"), ("all", ratios)]
     }
-    return pd.DataFrame(rows, ["cells", "ratio", "std error", "cells won"]).T.rename_axis("setup")
+    columns = ["cells", "ratio", "std error", "cells won", "worst"]
+    return pd.DataFrame(rows, columns).T.rename_axis("setup")
 
 
 def log_odds_ratio_errors(n: int, mean: float, seed: int) -> dict[str, float]:

@@ -12,8 +12,9 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import accuracy, search, shifted, survival, trials
-from benchmarks.common import ROOT, in_fresh_process, report
+from benchmarks.common import ROOT, in_fresh_process
 from benchmarks.methods import OURS, errors, ratio_of_means
+from benchmarks.stored import overall
 
 FIT = """
 import warnings
@@ -103,6 +104,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         unpack(options.commit, Path(folder))
         if "waits" in options.only:
-            report("release", waits(Path(folder), "dask" in options.only))
+            print(waits(Path(folder), "dask" in options.only).round(3).to_string())
         if "accuracy" in options.only:
-            report("release_accuracy", against(Path(folder), options.commit))
+            ratios = against(Path(folder), options.commit)
+            by_benchmark = {name: overall(own) for name, own in ratios.groupby("benchmark")}
+            for table in (ratios, pd.DataFrame(by_benchmark).T):
+                print(table.round(2).to_string())

@@ -88,11 +88,12 @@ def against_forest(study: Study, rounds: int) -> list[float]:
     )
 
 
-def against_grf(study: Study) -> list[float]:
+def against_grf(study: Study, rounds: int) -> list[float]:
     """The time of grf includes starting R and passing it the rows, which take about a second."""
     return race(
         lambda: fitted(COKE(progress=False), study).effect(study.X_target),
         lambda: grf_effects(study, 0, threads=thread_count()),
+        rounds,
     )
 
 
@@ -118,8 +119,9 @@ if __name__ == "__main__":
     events, costs = (replace(TRIALS[name], n=5008)(0, 2000) for name in ("common events", "costs"))
     races = published() | {
         "COKE(), against CausalForestDML": against_forest(simulate(2000, n_source=5008), 3),
-        "COKE(), against grf": against_grf(simulate(2000, n_source=5008)),
+        "COKE(), against grf": against_grf(simulate(2000, n_source=5008), 2),
         "COKE() with a binary outcome, against CausalForestDML": against_forest(events, 2),
+        "COKE() with a binary outcome, against grf": against_grf(events, 1),
         "COKE() with costs, against CausalForestDML": against_forest(costs, 2),
         "COKE() with 80 covariates, against CausalForestDML": against_forest(wide, 1),
     }

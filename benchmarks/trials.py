@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import ROOT, report
-from benchmarks.methods import OURS, against_best_peer, effects, errors, geometric_mean
+from benchmarks.methods import OURS, against_best_peer, effects, errors
 from benchmarks.peers import PEERS
 from benchmarks.real_trials import REAL_TRIALS, real_trial
 from benchmarks.regressions import REGRESSIONS
@@ -45,10 +45,7 @@ def compared(problems: Iterable[str], theirs: pd.DataFrame) -> pd.DataFrame:
     """Our mean error over the best peer's, with standard errors from the paired draws."""
     draws = {problem: (SIMULATED_DRAWS | REAL_DRAWS)[problem] for problem in problems}
     table = errors(error, draws, [OURS], "trials").join(theirs)
-    result = against_best_peer(table, SIMULATED_PEERS)
-    overall = geometric_mean(result["ratio"], result["std error"])
-    result.loc["geometric mean", ["ratio", "std error"]] = overall
-    return result
+    return against_best_peer(table, SIMULATED_PEERS)
 
 
 if __name__ == "__main__":

@@ -228,7 +228,11 @@ def test_an_arm_with_no_events_gets_no_hazard_ratio_and_no_certainty():
     with pytest.warns(DataWarning, match="too few events"):
         assert model.contrasts().loc["hazard_ratio"].isna().all()
     end = model.curves().iloc[-1]
-    assert 0.95 < end.lower < end.estimate <= 1
+    followed = np.asarray(model.source_weight_)[(STUDY.T == 1) & (STUDY.time >= end.time)]
+    size = followed.sum() ** 2 / (followed @ followed)
+    assert end.estimate == 1
+    wilson = 1.96**2 / (size + 1.96**2)  # the plain margin, for those who were followed
+    assert wilson < 1 - end.lower < 1.5 * wilson
     assert "an arm has no events" in repr(model.summary())
 
 

@@ -73,13 +73,16 @@ def test_groups_and_projections_agree_with_subgroup_averages(model, target):
 def test_whole_number_weights_act_like_repeated_rows(make, monkeypatch):
     weight = np.where(STUDY.X_target.x1 > 0, 3, 1)
     repeated = replace(STUDY, X_target=STUDY.X_target.loc[STUDY.X_target.index.repeat(weight)])
-    a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
-    assert a.ate() == pytest.approx(b.ate(), abs=0.01)
     # Repeated rows hold more evidence of a shift than weighted ones, so the gates differ, and so
-    # do the centres that the search draws. With those held alike, the losses must agree.
-    monkeypatch.setattr("coke_nb.learning.default.centre_pool", lambda source, *_: source.sample.Z)
+    # do the centres that are drawn. With those held alike, the answers must agree.
+    for module in ("default", "stages"):
+        name = f"coke_nb.learning.{module}.centre_pool"
+        monkeypatch.setattr(name, lambda source, *_: source.sample.Z)
     monkeypatch.setattr("coke_nb.learning.default.learn_gate", lambda source, target: None)
     a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
+    np.testing.assert_allclose(a.effect(STUDY.X_target), b.effect(STUDY.X_target), atol=1e-6)
+    # They also show the target's range more surely, which decides whose residuals correct the ATE.
+    assert a.ate() == pytest.approx(b.ate(), abs=0.02 if make is COKE else 1e-6)
     np.testing.assert_allclose(a.folds_[0].losses, b.folds_[0].losses, rtol=0.03)
     pd.testing.assert_frame_equal(a.overlap().balance, b.overlap().balance)
     assert "survey weights" in repr(a.summary())

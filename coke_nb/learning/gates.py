@@ -15,6 +15,7 @@ from scipy.special import expit
 from ..causal.populations import TargetRows
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats
+from ..compute.products import symmetric_products
 from ..inference.intervals import kish_size
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import Gate, Rule, quadratic_terms
@@ -45,8 +46,9 @@ class _Membership:
         """Each row's signal and information, and the coefficients' covariance."""
         chance = expit(self.offset + self.design @ self.b)
         information = self.weight * chance * (1 - chance)
-        rooted = self.design * np.sqrt(information)[:, None]
-        covariance, _ = inverse(rooted.T @ rooted + np.diag(1 / self.prior))
+        covariance, _ = inverse(
+            symmetric_products(self.design, information) + np.diag(1 / self.prior)
+        )
         return self.weight * (self.in_target - chance), information, covariance
 
     def fit(self) -> None:

@@ -18,7 +18,7 @@ from ..kernels.matern import Matern
 from ..kernels.shapes import Curves, Rule
 from .marginal_likelihood import EFFECT, PROGNOSTIC, Component, Part, choice_cost
 from .proposals import SPECTRA, Proposer
-from .rules import RuleFinder, top
+from .rules import RuleFinder, pair_squares, top
 from .settings import SETTINGS
 from .workspace import Model, Workspace
 from ..ridge.nystrom import Nystrom, choose_centres
@@ -48,14 +48,6 @@ def rank_cosines(finder: RuleFinder) -> Floats:
         values /= np.sqrt(values**2 @ ties / n + 1e-12)[:, None]
         waves[j, : len(used)][:, finder.order[j]] = np.repeat(values, ties, axis=1)
     return waves
-
-
-def _pair_squares(waves: Floats, signal: Floats, information: Floats) -> Floats:
-    """The score statistic of the product of each two rows of `waves`."""
-    squares = waves**2
-    return np.asarray(
-        ((waves * signal) @ waves.T) ** 2 / ((squares * information) @ squares.T + 1e-9)
-    )
 
 # %% ../../nbs/api/learning/15_surfaces.ipynb #8ad26af3
 def matern_in(columns: tuple[int, ...]) -> Kernel:
@@ -100,7 +92,7 @@ class MaternProposer:
         """Each pair's evidence beyond its cost, above the diagonal."""
         waves, signal, information = self._screen(model, part, without)
         d, count, n = waves.shape
-        squares = _pair_squares(waves.reshape(-1, n), signal, information)
+        squares = pair_squares(waves.reshape(-1, n).T, signal, information)
         squares = squares.reshape(d, count, d, count).swapaxes(1, 2).reshape(d, d, -1)
         weights = np.einsum("ik,jl->ijkl", self.weights[:d], self.weights[:d]).reshape(d, d, -1)
         graded = self.proposer.space.finder.graded[:d]
@@ -138,7 +130,7 @@ class MaternProposer:
         lines = waves[:, 0]
         triples = {}
         for j in top(alone):
-            squares = _pair_squares(lines, signal * lines[j], information * lines[j] ** 2)
+            squares = pair_squares(lines.T, signal * lines[j], information * lines[j] ** 2)
             squares[j] = squares[:, j] = 0
             evidence = np.triu(_evidence(squares[:, :, None], np.ones(1)), 1)
             if (surplus := evidence.max() - choice_cost(3 * math.comb(d, 2))) > 0:
