@@ -320,3 +320,14 @@ def test_mistakes_are_refused(doses, call, words):
     with pytest.raises(ValueError, match=words):
         call(doses)
     assert not hasattr(doses, "components_")
+
+
+def test_a_pair_of_a_fit_to_a_table_is_described_as_what_it_is(tmp_path):
+    table = TargetSummary(200, means={"x": 0.3})
+    pair = fit(X_target=table).pair(*LABELS[:2])
+    alone = fit(table=STUDY[STUDY.arm.isin(LABELS[:2])], categories=LABELS[:2], X_target=table)
+    sizes = [model.overlap().effective_sample_size for model in (pair, alone)]
+    assert sizes[0] == pytest.approx(sizes[1], rel=0.1)
+    pair.report(tmp_path / "pair.html")
+    page = (tmp_path / "pair.html").read_text(encoding="utf-8")
+    assert "one pair of those arms" in page and "categories=" not in page

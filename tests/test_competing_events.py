@@ -321,3 +321,13 @@ def test_too_few_events_draw_a_warning(tmp_path):
         fit(event=code, cause=1).report(tmp_path / "report.html", subgroups=[])
     page = (tmp_path / "report.html").read_text()
     assert "cause 1: under 5 treated" in page and "A cause has very few events" in page
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_validation_takes_less_of_the_event_to_be_the_benefit(relapse):
+    held = trial(seed=2)
+    given = {"event": held.event, "X": held[["x", "w"]], "propensity": 0.5}
+    result = relapse.validate(held.time, held.t, **given)
+    assert result.treated_share == np.mean(relapse.effect(held) < 0) > 0.5
+    wanted = relapse.validate(held.time, held.t, higher_is_better=True, **given)
+    assert wanted.treated_share == pytest.approx(1 - result.treated_share)

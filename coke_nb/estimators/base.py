@@ -1016,6 +1016,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         others = listed if isinstance(listed, list | tuple) else [listed]
         contents = Contents(names, contrast, cuts, alpha, outcome, treatment, others)
         method = self._as_fitted().set_params(progress=True)  # Its default, so it is not printed.
+        if self._whole.other_arms is not None:  # A fit to this pair alone would be another fit.
+            method.set_params(categories=None)
         if self._whole.has_several_arms:
             page = arms_page(self._whole, repr(method), version, title, contents)
         else:
@@ -1033,10 +1035,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         rows : bool
             If false, the file holds no one's row, kernel centres included, and no label or outlying
             value that fewer than five people have. It still gives `effect`, `effect_interval`,
-            `with_effects` and `outcomes`; `ate`, `ate_interval`, `contrasts` (without the hazard
-            ratio), `arms` and `pairs`; and the `summary()` as it was. Other calls say that they
-            need the rows. This is not differential privacy: the file has sums over the rows, from
-            which someone who knew most of them could learn about the rest.
+            `with_effects` and `outcomes`; `ate`, `ate_interval` and `contrasts` (without the hazard
+            ratio); `arms`, `pairs`, `joint_test` and `pair`; and the `summary()` as it was. A call
+            that needs the rows says so. This is not differential privacy: the file has sums over
+            the rows, from which someone who knew most of them could learn about the rest.
 
         Examples
         --------

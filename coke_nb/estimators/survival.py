@@ -146,7 +146,7 @@ class SurvivalCOKE(LearningModel):
         clusters: Any = None,
         propensity: Any = None,
         cost: float = 0.0,
-        higher_is_better: bool = True,
+        higher_is_better: bool | None = None,
         groups: int = 5,
         alpha: float = 0.05,
     ) -> Validation:
@@ -161,8 +161,11 @@ class SurvivalCOKE(LearningModel):
             As for `fit`.
         T : column of length n
             The held-out rows' treatment, coded as it was for `fit`.
-        X, W, sample_weight, clusters, propensity, cost, higher_is_better, groups, alpha
+        X, W, sample_weight, clusters, propensity, cost, groups, alpha
             As for `COKE.validate`.
+        higher_is_better : bool, optional
+            Whether a benefit is a rise in the estimand. By default the event is taken to be a
+            harm, so a benefit is more "rmst" or "survival", and less "risk" or "time_lost".
 
         Returns
         -------
@@ -174,6 +177,8 @@ class SurvivalCOKE(LearningModel):
         """
         time, event = time_and_event(time, event)
         given = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters), event).by_name()
+        if higher_is_better is None:
+            higher_is_better = self._fitted.curves.estimand not in CAUSE_ESTIMANDS
         questions = Questions(cost, higher_is_better, groups, alpha)
         given["propensity"] = propensity
         return validation_of(self._fitted, given, questions, self._pseudo_outcomes)

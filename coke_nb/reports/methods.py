@@ -24,8 +24,8 @@ def _model(fitted: Fitted) -> Iterator[str]:
     how = f"a mixture of the {links} links" if len(estimate.surfaces) > 1 else f"the {links} link"
     yield fitted.outcome.model_description(how)
     yield (
-        "Kernels were chosen by marginal likelihood, and candidate estimates were weighted by "
-        "their loss on the target's covariates."
+        "The kernels were averaged by their posterior probabilities, under a prior that favours "
+        "few terms, and those weights were tilted by the loss on the target's covariates."
     )
     if isinstance(estimate, CombinedEstimate):
         yield (
@@ -33,6 +33,8 @@ def _model(fitted: Fitted) -> Iterator[str]:
             "arms then shared the mean of those fits' control functions, and each arm's mean in "
             "the target was corrected by its own rows, so that effects add up across pairs."
         )
+    if fitted.other_arms is not None:
+        yield "This report is of one pair of those arms, and makes no allowance for the others."
     if estimate.borrowing is not None and estimate.borrowing.far_share > 0:
         yield (
             f"Candidates could let the effect differ in the {estimate.borrowing.far_share:.0%} of "

@@ -188,7 +188,8 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n, most)
     *ratios, size = density_ratio(source, target)
     weighting = "the density ratio"
-    if population.baseline is not None:
+    has_other_arms = given.X is None and fitted.other_arms is not None  # among the matched rows
+    if population.baseline is not None and not has_other_arms:
         size = kish_size(rows.weight)
         weighting = "the weights that match the table"
     elif has_weights(fitted):
