@@ -217,7 +217,7 @@ if __name__ == "__main__":
     parts = ["coverage", "accuracy", "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
-    parser.add_argument("--runs", type=int, default=150, help="for coverage")
+    parser.add_argument("--runs", type=int, default=120, help="for coverage")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--keep-peers", action="store_true", help="reuse grf's stored errors")
     options = parser.parse_args()

@@ -117,7 +117,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--runs", type=int, default=100)
     checkpoint = CHECKPOINTS / "benchmarks" / "averages.jsonl"
     cells = [{"design": design} for design in DESIGNS]
     runs = run(averages, cells, parser.parse_args().runs, checkpoint=checkpoint, n_jobs=-1)

@@ -66,6 +66,7 @@ def measure(name: str, seed: int) -> dict[str, float]:
         "competing cause's ATE": holds(table.loc["cause 2: difference"], effects[1]),
         "curves": np.mean(on_curves).item(),
         "single rows": np.mean((lower <= truth) & (truth <= upper)).item(),
+        "half-width": np.mean(upper - lower) / 2,
     }
 
 
@@ -82,6 +83,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
         "runs": by_problem.size(),
         "best peer": best,
         **dict(zip(["ratio", "std error"], np.transpose(ratios), strict=True)),
+        "row half-width / 1.96 RMSE": means.pop("half-width") / (1.96 * np.sqrt(means["error"])),
     }
     coverage = means.drop(columns=means.filter(like="error").columns).add_prefix("coverage: ")
     return pd.DataFrame(columns).join(coverage).rename_axis("problem")

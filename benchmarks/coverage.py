@@ -95,7 +95,7 @@ def intervals(known: dict[str, dict[str, float]], design: str, seed: int) -> dic
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=100)
     options = parser.parse_args()
     checkpoint = CHECKPOINTS / "benchmarks" / "coverage.jsonl"
     names = ["paper", *GAUSSIAN, *LINKED, *SHIFTED]

@@ -90,7 +90,7 @@ def interval(design: str, seed: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--runs", type=int, default=200)
     cells = [{"design": name} for name in DESIGNS]
     checkpoint = CHECKPOINTS / "benchmarks" / "designs.jsonl"
     runs = run(interval, cells, parser.parse_args().runs, checkpoint=checkpoint, n_jobs=-1)

@@ -80,7 +80,7 @@ def every_error(suffix: str = "") -> "pd.Series[float]":
     found = {"search": search.our_runs("search" + suffix)[OURS]}
     for name, (task, draws) in SUITES.items():
         found[name] = errors(task, draws, [OURS], name + suffix)[OURS]
-    return pd.concat(found, names=["benchmark"])
+    return pd.Series(pd.concat(found, names=["benchmark"]), dtype=float)
 
 
 def against(earlier: Path, commit: str) -> pd.DataFrame:

@@ -19,16 +19,6 @@ def overall(table: pd.DataFrame) -> dict[str, float]:
     return {"geometric mean": mean, "std error": error, "worst": table["ratio"].max()}
 
 
-def _of_censored_times(rows: bool) -> "pd.Series[float]":
-    table = read("survival_coverage")
-    return table.loc[(table["quantity"] == "single rows") == rows, "coverage"]
-
-
-def _joined(tables: dict[str, "pd.DataFrame | pd.Series[float]"]) -> "pd.Series[float]":
-    values = {name: pd.Series(np.ravel(table.to_numpy())) for name, table in tables.items()}
-    return pd.concat(values).dropna().droplevel(1)
-
-
 def coverage_of_averages() -> "pd.Series[float]":
     """Every stored coverage of an average's interval, under its table's name."""
     columns = {
@@ -46,16 +36,21 @@ def coverage_of_averages() -> "pd.Series[float]":
     }
     tables = {name: read(name)[own] for name, own in columns.items()}
     tables["acic2016"] = tables["acic2016"].head(1)  # The other rows are the contest's entries.
-    return _joined({**tables, "survival_coverage": _of_censored_times(rows=False)})
+    tables["survival"] = read("survival_coverage").query("quantity != 'single rows'")[["coverage"]]
+    values = {name: pd.Series(table.to_numpy().ravel()) for name, table in tables.items()}
+    return pd.Series(pd.concat(values).dropna().droplevel(1), dtype=float)
 
 
-def coverage_of_rows() -> "pd.Series[float]":
-    """The same for the intervals of single rows, with one value for each design."""
-    return _joined(
-        {
-            "coverage": read("coverage")["row coverage"],
-            "search": read("search")["row coverage"],
-            "survival_coverage": _of_censored_times(rows=True),
-            "competing": read("competing")["coverage: single rows"],
-        }
+def coverage_of_rows() -> pd.DataFrame:
+    """For each benchmark's designs, the share of rows covered, and the width over the ideal."""
+    width = "row half-width / 1.96 RMSE"
+    censored = read("survival_coverage").query("quantity == 'single rows'")
+    tables = {
+        "coverage": read("coverage")[["row coverage", width]],
+        "search": read("search")[["row coverage", width]],
+        "survival_coverage": censored[["coverage", "width over the ideal"]],
+        "competing": read("competing")[["coverage: single rows", width]],
+    }
+    return pd.concat(
+        {name: t.set_axis(["coverage", "width"], axis=1) for name, t in tables.items()}
     )

@@ -118,7 +118,8 @@ def learn_noise(
     b = _gamma_fits(design, *data, np.full((1, len(rows)), True))
     if fold is not None:
         terms = np.union1d(0, np.flatnonzero(b[0]))
-        count = SETTINGS.noise_folds if len(rows) <= SAMPLE_ROWS else 2  # halves are then ample
+        is_large = len(rows) > SAMPLE_ROWS and rows.cluster[0] == NO_CLUSTER
+        count = SETTINGS.large_noise_folds if is_large else SETTINGS.noise_folds
         others = fold % count != np.arange(count)[:, None]
         b = np.zeros((len(others), len(centre)))
         b[:, terms] = _gamma_fits(design[:, terms], *data, others) if len(terms) > 1 else 0

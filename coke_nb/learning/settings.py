@@ -59,6 +59,8 @@ class Settings:
     noise_dispersion_share: float = 0.5
     # The folds in which the noise model is cross-fitted. With few, the luck of the split shows.
     noise_folds: int = 32
+    # The same for a large sample of independent rows, where it no longer does.
+    large_noise_folds: int = 2
 
     # The variance of a constant, which is large enough to leave it unshrunk.
     constant_variance: float = 25.0

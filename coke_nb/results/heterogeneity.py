@@ -10,7 +10,6 @@ __all__ = ['FEWEST_TESTED_ROWS', 'smooth_features', 'null_scores', 'Shapes', 'ca
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import combinations, islice
 
 import numpy as np
@@ -23,7 +22,7 @@ from ..causal.populations import ARMS, NO_CLUSTER, NO_SITE, SourceRows, TargetRo
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import group_totals
-from ..compute.threads import by_tiles, serial_blas
+from ..compute.threads import even_tiles, in_threads, serial_blas
 from ..inference.estimate import SampleFit
 from ..inference.links import DIFFERENCE
 from ..inference.settings import INFERENCE
@@ -191,8 +190,9 @@ class _Units:
 _BATCHES = 2000
 
 
-def _squared_sums(terms: Floats, signs: Floats) -> Floats:
-    return np.square(signs @ terms, dtype=np.float64)
+def _squared_sums(signs: NDArray[np.float32], terms: NDArray[np.float32]) -> Floats:
+    sums = in_threads(lambda draws: signs[draws] @ terms, even_tiles(len(signs), len(signs)))
+    return np.square(np.vstack(sums), dtype=np.float64)
 
 
 def bootstrap_test(
@@ -226,7 +226,7 @@ def bootstrap_test(
     remaining = map(terms_of, shapes)
     while batch := list(islice(remaining, 32)):  # one matrix product serves many shapes
         stacked = np.concatenate([terms for _, terms in batch], axis=1, dtype=np.float32)
-        squares = by_tiles(partial(_squared_sums, stacked), signs, stacked.shape[1], 256)
+        squares = _squared_sums(signs, stacked)
         for (shape, terms), span in zip(batch, spans(t.shape[1] for _, t in batch), strict=True):
             if span.stop > span.start:
                 evidence = _evidence(terms, squares[:, span], shape.size)
