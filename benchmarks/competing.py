@@ -3,7 +3,7 @@
 import argparse
 import warnings
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.common import CHECKPOINTS, report, seconds
 from benchmarks.competing_peers import peer_effects
-from benchmarks.competing_problems import AT_HORIZON, HORIZON, PROBLEMS, SET_ASIDE, Problem
+from benchmarks.competing_problems import AT_HORIZON, HORIZON, PROBLEMS, SET_ASIDE, Problem, truths
 from benchmarks.methods import ratio_of_means
 from benchmarks.problems import Floats
 from coke_nb import SurvivalCOKE
@@ -24,16 +24,6 @@ def fit(problem: Problem, given: dict[str, Any]) -> SurvivalCOKE:
 
 def true_effects(problem: Problem, x: Floats) -> Floats:
     return (problem.values(x, 1) - problem.values(x, 0))[:, 0]
-
-
-@cache
-def truths(name: str) -> tuple[Floats, Floats]:
-    """Each cause's ATE in the target population, and its curves by arm, cause and time."""
-    problem = PROBLEMS[name]
-    parts = np.split(problem.target(200_000, np.random.default_rng(0)), 40)
-    effects = [(problem.values(x, 1) - problem.values(x, 0)).mean(axis=0) for x in parts]
-    curves = [[problem.incidence(x, arm).mean(axis=0) for arm in (0, 1)] for x in parts]
-    return np.mean(effects, axis=0), np.mean(curves, axis=0)
 
 
 def measure(name: str, seed: int) -> dict[str, float]:

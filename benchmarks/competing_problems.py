@@ -5,6 +5,7 @@ The three in `SET_ASIDE` were first run once the estimator was fixed.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -141,3 +142,13 @@ SET_ASIDE = {
     ),
 }
 PROBLEMS = TUNING | SET_ASIDE
+
+
+@cache
+def truths(name: str) -> tuple[Floats, Floats]:
+    """Each cause's ATE in the target population, and its curves by arm, cause and time."""
+    problem = PROBLEMS[name]
+    parts = np.split(problem.target(200_000, np.random.default_rng(0)), 40)
+    effects = [(problem.values(x, 1) - problem.values(x, 0)).mean(axis=0) for x in parts]
+    curves = [[problem.incidence(x, arm).mean(axis=0) for arm in (0, 1)] for x in parts]
+    return np.mean(effects, axis=0), np.mean(curves, axis=0)

@@ -73,5 +73,5 @@ def coverage(runs: int) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=300)
     report("survival_coverage", coverage(parser.parse_args().runs))
