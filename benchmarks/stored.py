@@ -33,6 +33,7 @@ def coverage_of_averages() -> "pd.Series[float]":
         "arms_coverage": ["all pairs covered", "an arm's mean covered"],
         "sites": ["new site", "mean over sites"],
         "subgroups": ["coverage"],
+        "validation": [f"{what}: coverage" for what in ("slope", "area", "gain", "average")],
     }
     tables = {name: read(name)[own] for name, own in columns.items()}
     tables["acic2016"] = tables["acic2016"].head(1)  # The other rows are the contest's entries.
