@@ -42,6 +42,7 @@ website:
           - {section: "Tables", href: api/tables/index.qmd, contents: "api/tables/*.ipynb"}
           - {section: "Data", href: api/data/index.qmd, contents: "api/data/*.ipynb"}
           - {section: "Results", href: api/results/index.qmd, contents: "api/results/*.ipynb"}
+          - {section: "Sharing", href: api/sharing/index.qmd, contents: "api/sharing/*.ipynb"}
           - {section: "Saving", href: api/saving/index.qmd, contents: "api/saving/*.ipynb"}
           - {section: "Reports", href: api/reports/index.qmd, contents: "api/reports/*.ipynb"}
           - {section: "Estimators", href: api/estimators/index.qmd, contents: "api/estimators/*.ipynb"}

@@ -179,7 +179,8 @@ def test_importing_is_light():
 
 LAYERS = [
     *("compute", "kernels", "ridge", "causal", "inference", "learning", "survival"),
-    *("tables", "data", "results", "saving", "reports", "estimators", "plots", "studies"),
+    *("tables", "data", "results", "sharing", "saving", "reports", "estimators"),
+    *("plots", "studies"),
 ]
 
 

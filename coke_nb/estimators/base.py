@@ -73,7 +73,6 @@ from ..results.predicting import (
     single_contrast,
     with_effect_columns,
 )
-from ..results.privacy import with_rare_labels_hidden
 from ..results.recording import record_fit
 from ..results.sensitivity import Sensitivity, measure_sensitivity
 from ..results.sites import new_site_interval, site_table, variance_table
@@ -82,7 +81,9 @@ from ..results.validation import Questions, Validation, validation_of
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
-from ..saving.without_rows import without_rows
+from ..sharing.exposed import is_exposed, mended
+from ..sharing.privacy import with_rare_labels_hidden
+from ..sharing.without_rows import with_a_shareable_target, without_rows
 from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms
 from ..tables.intake import Schema
 from ..tables.preparing import prepare
@@ -1033,12 +1034,12 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         path : str or path
             Where to write. A file that is there is replaced, and keeps its permissions.
         rows : bool
-            If false, the file holds no one's row, kernel centres included, and no label or outlying
-            value that fewer than five people have. It still gives `effect`, `effect_interval`,
-            `with_effects` and `outcomes`; `ate`, `ate_interval` and `contrasts` (without the hazard
-            ratio); `arms`, `pairs`, `joint_test` and `pair`; and the `summary()` as it was. A call
-            that needs the rows says so. This is not differential privacy: the file has sums over
-            the rows, from which someone who knew most of them could learn about the rest.
+            If false, the file holds the fitted functions, their standard error and the fitted
+            target's answers. It has no row or residual, and no term that rests on under five people
+            in an arm. It still gives `effect`, `effect_interval`, `with_effects` and `outcomes`;
+            `ate`, `ate_interval` and `contrasts` (without the hazard ratio); `arms`, `pairs`,
+            `joint_test` and `pair`; and the `summary()`. An average over a new table then rests on
+            the model. This is not differential privacy: the guide says what is promised.
 
         Examples
         --------
@@ -1048,8 +1049,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         if not isinstance(rows, bool | np.bool_):
             raise TypeError(f"rows must be True or False; found {rows!r}.")
         fitted = self._whole if rows else self._kept
-        if fitted.holds_rows and not rows:
-            fitted.learned("save(rows=False)")
+        if is_exposed(fitted):
+            fitted = mended(fitted)
+        elif fitted.holds_rows and not rows:
+            fitted = with_a_shareable_target(fitted)
             hidden = with_rare_labels_hidden(fitted)
             fitted = without_rows(fitted, shareable(hidden, self._summary_of(hidden, _KEPT_ALPHA)))
         write_model(path, type(self).__name__, self._as_fitted().get_params(deep=False), fitted)

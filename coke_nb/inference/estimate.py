@@ -21,7 +21,7 @@ from .hazards import CurveFit, HazardLink
 from .links import DIFFERENCE, Link, Parts, Surface, mixed
 from .mixed_model import SiteFit
 from .scaling import Scaler
-from .uncertainty import Uncertainty
+from .uncertainty import CompactUncertainty, Uncertainty
 
 # %% ../../nbs/api/inference/10_estimate.ipynb #9a73c90b
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Borrowing:
 class LearnedEstimate(Estimate):
     """The default's estimate. A model from an earlier file may lack the optional parts."""
 
-    uncertainty: Uncertainty
+    uncertainty: Uncertainty | CompactUncertainty
     relevance: Floats = field(default_factory=lambda: np.empty((0, 2)))  # to effect and outcome
     level: tuple[float, float] = (0.0, 0.0)
     sample_fit: SampleFit | None = None

@@ -164,14 +164,17 @@ class Gate(FiniteKernel):
     is_near: bool = True  # whether it is open near the target, or far from it
     rules: tuple[Rule, ...] = ()
 
-    def features(self, X: Floats) -> Floats:
+    def log_odds(self, X: Floats) -> Floats:
         d = (len(self.coefficients) - len(self.rules)) // 2
         clipped = np.asfortranarray(X[:, :d]).clip(-self.limit, self.limit)
         constant, linear, square, heights = np.split(self.coefficients, [1, 1 + d, 1 + 2 * d])
         log_odds = constant + clipped @ linear + clipped**2 @ square
         for rule, height in zip(self.rules, heights, strict=True):
             log_odds += height * rule.features(clipped)[:, 0]
-        return np.asarray(expit(log_odds))[:, None]
+        return np.asarray(log_odds)
+
+    def features(self, X: Floats) -> Floats:
+        return np.asarray(expit(self.log_odds(X)))[:, None]
 
     @cached_property
     def opposite(self) -> "Gate":

@@ -17,7 +17,7 @@ from ..inference.estimate import LearnedEstimate
 from ..inference.incidence import IncidenceLink
 from ..inference.links import Parts, Surface, mixed
 from ..inference.settings import INFERENCE
-from ..inference.uncertainty import square_root
+from ..inference.uncertainty import Uncertainty, square_root
 from ..kernels.base import Constant
 from .noise import floored_slope
 from .proposals import dense_kernels
@@ -114,6 +114,7 @@ def _widened(root: Parts, extra: Parts) -> Parts:
 def average_out_w(over_w: OverW, estimate: LearnedEstimate) -> LearnedEstimate:
     """The estimate, with its surfaces and their uncertainty as functions of X alone."""
     uncertainty = estimate.uncertainty
+    assert isinstance(uncertainty, Uncertainty)
     averaged = tuple(over_w.surface(surface) for surface in estimate.surfaces)
     means, slopes = mixed(estimate.surfaces, over_w.sample.Z)
     new_means, new_slopes = mixed(averaged, over_w.without_w)

@@ -27,7 +27,7 @@ from ..results.fitted import Fitted
 from ..results.layout import p_value
 from ..results.outcomes import CensoredTime
 from ..results.pairs import against_control
-from ..results.privacy import with_rare_labels_hidden
+from ..sharing.privacy import with_rare_labels_hidden
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/31_arms_page.ipynb #a612fcf6

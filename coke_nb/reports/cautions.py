@@ -9,7 +9,7 @@ __all__ = ['READINGS', 'for_a_reader']
 import re
 from collections.abc import Iterable
 
-from ..results.privacy import count_text
+from ..sharing.privacy import count_text
 
 # %% ../../nbs/api/reports/05_cautions.ipynb #37ff6ef5
 READINGS = {

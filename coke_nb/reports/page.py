@@ -39,7 +39,7 @@ from ..results.indirect import IndirectComparison
 from ..results.layout import Summary
 from ..results.outcomes import CensoredTime
 from ..results.overlap import OVERLAP_LINES
-from ..results.privacy import with_rare_labels_hidden
+from ..sharing.privacy import with_rare_labels_hidden
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/04_page.ipynb #245f8c82

@@ -31,10 +31,10 @@ from ..results.indirect import IndirectComparison
 from ..results.labels import Cuts
 from ..results.layout import decimals, fixed, number, p_value, ratio_decimals, span_text
 from ..results.outcomes import Binary, CensoredTime, CompetingTime, is_hazard_ratio
-from ..results.privacy import FEWEST_PEOPLE, count_text, target_people
 from ..results.sensitivity import measure_sensitivity
 from ..results.sites import site_table
 from ..results.tipping import tipping_grid, tipping_point_of
+from ..sharing.privacy import FEWEST_PEOPLE, count_text, target_people
 from ..tables.arguments import TargetInput
 from ..tables.causes import CauseLabel
 

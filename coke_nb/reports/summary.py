@@ -53,8 +53,8 @@ from ..results.layout import (
 from ..results.outcomes import Binary, CensoredTime
 from ..results.overlap import measure_overlap
 from ..results.pairs import pair_of
-from ..results.privacy import FEWEST_PEOPLE, target_people
 from ..results.sites import can_predict, new_site_limits, variance_table
+from ..sharing.privacy import FEWEST_PEOPLE, target_people
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/01_summary.ipynb #138330e8

@@ -16,7 +16,7 @@ import pandas as pd
 from ..causal.populations import Marginals, SourceRows, TargetRows
 from ..compute.arrays import Bools, Floats
 from ..compute.threads import serial_blas
-from ..inference.aggregates import Aggregates
+from ..inference.aggregates import FinishedAnswers
 from ..inference.balancing import Correction
 from ..inference.earlier import EarlierCorrection
 from ..inference.estimate import Estimate, LearnedEstimate
@@ -56,8 +56,9 @@ class Fitted:
     fixed_target: bool = False
     target_marginals: Marginals | None = None  # of all its rows, if only a sample is held
     other_arms: SourceRows | None = None  # their stored rows, if this is a pair among several arms
-    aggregates: tuple[Aggregates, ...] = ()  # for each pair of arms, if it holds no rows
+    aggregates: tuple[FinishedAnswers, ...] = ()  # for each pair of arms, if it holds no rows
     kept_summary: Summary | None = None  # likewise
+    lacks_target: bool = False  # whether those are for the study, as the target was too few people
     summaries: dict[float, Any] = field(default_factory=dict, init=False)  # made so far, by alpha
     answers: dict[str, Any] = field(default_factory=dict, init=False)  # about the fitted target
 
@@ -179,10 +180,11 @@ def fair_rows(fitted: Fitted) -> Bools:
 def row_free(
     schema: Schema,
     estimate: Estimate,
-    aggregates: tuple[Aggregates, ...],
+    aggregates: tuple[FinishedAnswers, ...],
     kept_summary: Summary | None,
     seed: int,
     fixed_target: bool,
+    lacks_target: bool,
 ) -> Fitted:
     """A fit whose source and target are empty."""
     Z = np.empty((0, len(schema.encoder.columns)))
@@ -191,9 +193,8 @@ def row_free(
     empty = Fitted(
         schema, estimate, study, source, TargetRows.of(Z[:, : schema.n_x]), 0, seed, (0, "")
     )
-    return replace(
-        empty, fixed_target=fixed_target, aggregates=aggregates, kept_summary=kept_summary
-    )
+    kept = replace(empty, aggregates=aggregates, kept_summary=kept_summary)
+    return replace(kept, fixed_target=fixed_target, lacks_target=lacks_target)
 
 
 def needs_rows(what: str = "This") -> str:

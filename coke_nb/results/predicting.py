@@ -25,7 +25,7 @@ from .alerts import DataWarning, OverlapWarning, Shown, warn
 from .checks import unsupported
 from .events import margins_for_few_events
 from .fitted import Fitted, bounded
-from .row_free import beyond_the_ends
+from .row_free import row_free_cautions
 from ..tables.arguments import arm_label, as_typed
 from ..tables.baseline import TargetSummary
 from ..tables.encoder import Encoder, Findings, describe, needed_columns, with_formats_of
@@ -148,7 +148,7 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
     if n:
         rows = TargetRows.of(np.vstack(checked))
         cautions = (
-            unsupported(fitted, rows, "X") if fitted.holds_rows else beyond_the_ends(fitted, rows)
+            unsupported(fitted, rows, "X") if fitted.holds_rows else row_free_cautions(fitted, rows)
         )
         warn(cautions, OverlapWarning, request.shown)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)

@@ -25,7 +25,7 @@ from numpy.lib import format as npy
 
 # %% ../../nbs/api/saving/02_archive.ipynb #68a787aa
 FORMAT = "coke_nb model"
-VERSION = 5
+VERSION = 6
 Document = dict[str, Any]
 
 

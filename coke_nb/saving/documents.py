@@ -10,9 +10,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..causal.populations import Marginals, SourceRows, TargetRows
 from ..causal.selection import Fold
-from ..inference.aggregates import Aggregates, AimSums
+from ..inference.aggregates import AimSums, ExposedSums, ModelAverages
 from ..inference.arms import ArmCorrections, CombinedEstimate
 from ..inference.balancing import Balancer, Correction, Residuals, WorkingCovariance
 from ..inference.earlier import EarlierCorrection, EarlierWeights
@@ -22,9 +24,10 @@ from ..inference.incidence import IncidenceLink
 from ..inference.intervals import Average
 from ..inference.links import LINKS, Link, Surface
 from ..inference.mixed_model import MetaAnalysis, SiteFit
+from ..inference.profile import CovariateProfile
 from ..inference.projection import Modelled, Projection
 from ..inference.scaling import Isolated, Logarithm, Scaler
-from ..inference.uncertainty import Uncertainty
+from ..inference.uncertainty import CompactUncertainty, Uncertainty
 from ..results.fitted import Fitted, row_free
 from ..results.layout import Summary
 from .archive import Document
@@ -39,6 +42,7 @@ from .records import (
     each,
     inline,
     listed,
+    one_of,
     pair,
     record,
 )
@@ -194,7 +198,10 @@ _OF_EVERY_ESTIMATE = {
 FIXED = record(Estimate, "solver", "limits", **_OF_EVERY_ESTIMATE)
 _OF_A_LEARNED_ONE = dict(
     _OF_EVERY_ESTIMATE,
-    uncertainty=record(Uncertainty, "degrees", row_root=PARTS, missed=each(WITH_KERNEL)),
+    uncertainty=one_of(
+        row_root=record(Uncertainty, "degrees", row_root=PARTS, missed=each(WITH_KERNEL)),
+        log_factor=record(CompactUncertainty, "degrees", log_factor=FUNCTIONS),
+    ),
     sample_fit=record(SampleFit, "residual", "variances"),
     borrowing=listed(Borrowing, "far_share", "borrowed_share"),
     correction=_CORRECTION,
@@ -231,17 +238,27 @@ _AIM_SUMS = record(
     design=PARTS,
     over_w=FUNCTIONS,
 )
-_AGGREGATES = record(
-    Aggregates,
-    *("event_margins", "doubts", "slices", "ends"),
-    sums=_AIM_SUMS,
-    average=record(Average, "value", "covariance", "degrees", "limits", "noise", "change"),
+_FEW_NUMBERS = Codec(lambda array, _: array.tolist(), lambda plain, _: np.array(plain, np.float64))
+_AVERAGE = record(
+    Average,
+    "limits",
+    **dict.fromkeys(("value", "covariance", "degrees", "noise", "change"), _FEW_NUMBERS),
+)
+_FINISHED = {"average": _AVERAGE, "event_margins": _FEW_NUMBERS}
+_EXPOSED_SUMS = record(ExposedSums, "doubts", "slices", "ends", sums=_AIM_SUMS, **_FINISHED)
+_MODEL_AVERAGES = record(
+    ModelAverages,
+    *("doubts", "row_error"),
+    **_FINISHED,
+    in_study=_AVERAGE,
+    offsets=_FEW_NUMBERS,
+    profile=record(CovariateProfile, "size", "means", "spreads", "correlations", "histograms"),
 )
 # A document has this in place of its "source" and its "target", if it holds no rows.
 WITHOUT_ROWS = record(
     dict,
-    "fixed_target",
-    pairs=("aggregates", each(_AGGREGATES)),
+    *("fixed_target", "lacks_target"),
+    pairs=("aggregates", each(one_of(sums=_EXPOSED_SUMS, in_study=_MODEL_AVERAGES))),
     summary=("kept_summary", record(Summary, "title", "lines", "details")),
 )
 

@@ -216,10 +216,16 @@ def _from_version_4(document: Document) -> Document:
     names = document["input"] | {"treatment_name": "", "event_name": "", "causes": ()}
     return document | {"input": names, "source": source | added, "estimate": estimate}
 
+# %% ../../nbs/api/saving/04_migration.ipynb #ec11a5f6
+def _from_version_5(document: Document) -> Document:
+    if "without_rows" not in document:
+        return document
+    return document | {"without_rows": document["without_rows"] | {"lacks_target": False}}
+
 
 def migrate(version: int, document: Document) -> Document:
     """Bring a document of any released version up to the present one."""
-    steps = _from_version_1, _from_version_2, _from_version_3, _from_version_4
+    steps = _from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5
     for step in steps[version - 1 :]:
         document = step(document)
     return document

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Entry', 'PLAIN', 'KERNEL', 'WITH_KERNEL', 'FUNCTIONS', 'PARTS', 'KINDS', 'Codec', 'inline', 'record', 'each',
-           'listed', 'pair', 'Kernels']
+           'one_of', 'listed', 'pair', 'Kernels']
 
 # %% ../../nbs/api/saving/01_records.ipynb #d68cccf7
 from collections.abc import Callable, Iterable
@@ -77,6 +77,19 @@ def each(codec: Codec) -> Codec:
         lambda values, kernels: [codec.write(value, kernels) for value in values],
         lambda plain, kernels: tuple(codec.read(item, kernels) for item in plain),
     )
+
+
+def one_of(**kinds: Codec) -> Codec:
+    """One of several records, each of which is known by a field that only it has."""
+
+    def to_plain(value: Any, kernels: "Kernels") -> Any:
+        return next(c for key, c in kinds.items() if hasattr(value, key)).write(value, kernels)
+
+    def from_plain(entry: Entry, kernels: "Kernels") -> Any:
+        (codec,) = (codec for key, codec in kinds.items() if key in entry)
+        return codec.read(entry, kernels)
+
+    return Codec(to_plain, from_plain)
 
 
 def listed(make: Callable[..., Any], *names: str) -> Codec:
