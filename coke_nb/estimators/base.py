@@ -29,7 +29,7 @@ from ..inference.estimate import Estimate, LearnedEstimate
 from ..kernels.base import Kernel
 from ..learning.arms import combine_arms
 from ..reports.arms import summarise_arms
-from ..reports.summary import shareable, summarise
+from ..reports.summary import summarise
 from ..results.alerts import DataWarning, warn, warn_for
 from ..results.arms import (
     JointTest,
@@ -82,7 +82,7 @@ from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
 from ..sharing.exposed import is_exposed, mended
-from ..sharing.privacy import with_rare_labels_hidden
+from ..sharing.privacy import Disclosure
 from ..sharing.without_rows import with_a_shareable_target, without_rows
 from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms
 from ..tables.intake import Schema
@@ -955,12 +955,12 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         """
         if alpha == _KEPT_ALPHA and (kept := self._kept.kept_summary) is not None:
             return kept
-        return self._summary_of(self._whole, alpha)
+        return self._summary_of(Disclosure(self._whole), alpha)
 
-    def _summary_of(self, whole: Fitted, alpha: float) -> Summary:
-        if whole.has_several_arms:
-            return summarise_arms(whole, type(self).__name__, alpha)
-        return summarise(whole, type(self).__name__, self._as_fitted().kernel, alpha)
+    def _summary_of(self, shown: Disclosure, alpha: float) -> Summary:
+        if shown.fitted.has_several_arms:
+            return summarise_arms(shown, type(self).__name__, alpha)
+        return summarise(shown, type(self).__name__, self._as_fitted().kernel, alpha)
 
     # Files
 
@@ -979,8 +979,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     ) -> None:
         """Write one HTML page about the fit, for a reader. It opens offline, and on a phone.
 
-        It holds no one's row, and leaves out levels, groups, sites and counts of events that
-        describe fewer than five people. That is not differential privacy.
+        It holds no one's row. It leaves out the levels, groups, sites, arms, competing causes and
+        steps of a curve that rest on fewer than five people. That is not differential privacy.
 
         Parameters
         ----------
@@ -1053,8 +1053,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             fitted = mended(fitted)
         elif fitted.holds_rows and not rows:
             fitted = with_a_shareable_target(fitted)
-            hidden = with_rare_labels_hidden(fitted)
-            fitted = without_rows(fitted, shareable(hidden, self._summary_of(hidden, _KEPT_ALPHA)))
+            fitted = without_rows(fitted, self._summary_of(Disclosure.shared(fitted), _KEPT_ALPHA))
         write_model(path, type(self).__name__, self._as_fitted().get_params(deep=False), fitted)
 
     # What the fit has read and chosen

@@ -9,37 +9,41 @@ __all__ = ['arms_page']
 from collections.abc import Iterator
 from dataclasses import replace
 
+from .arms import shown_against_control, shown_pairs
 from .cautions import for_a_reader
 from .markup import Row, Section, Table, render
 from .page import (
     check_contents,
     closing_sections,
+    is_withheld,
     plain_lines,
     results_of,
     study_section,
+    withheld_page,
 )
 from .sections import LIMITS, Contents, Entry, Writer, curves_section, records
 from .summary import places_of
 from ..results.alerts import held_back
-from ..results.arms import arm_table, curves_by_arm, joint_test_of, pair_averages, pair_table
+from ..results.arms import arm_table, curves_by_arm, joint_test_of, pair_table
 from ..results.curves import numbers_at_risk, study_curves
 from ..results.fitted import Fitted
 from ..results.layout import p_value
 from ..results.outcomes import CensoredTime
-from ..results.pairs import against_control
-from ..sharing.privacy import with_rare_labels_hidden
+from ..sharing.privacy import FEWEST_PEOPLE, Disclosure
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/31_arms_page.ipynb #a612fcf6
 def _all_arms(writer: Writer) -> Iterator[Section]:
     whole = writer.fitted
     alpha = writer.contents.alpha
-    by_pair = pair_averages(whole, TargetInput(), "report")
+    by_pair, _ = shown_pairs(writer.shown, "report")
     means = arm_table(by_pair, writer.arms, alpha)[LIMITS]
     rows = [Row(name, [writer.span(row.values())]) for name, row in records(means)]
     caption = f"Each arm's {writer.mean_name}, with its {writer.level} interval."
     table = Table(caption, ["Arm", "Estimate (interval)"], rows)
-    yield Section("Each arm in the target", tables=[table])
+    text = f"An arm with under {FEWEST_PEOPLE} people is not shown, and is in no test."
+    has_hidden = len(writer.arms) < len(whole.schema.arms)
+    yield Section("Each arm in the target", [text] * has_hidden, tables=[table])
 
     entries = [
         Entry(
@@ -57,14 +61,15 @@ def _all_arms(writer: Writer) -> Iterator[Section]:
     table = writer.forest(caption, ["Pair", "Test"], entries, "difference")
     yield Section("All pairs", [text], tables=[table])
     if isinstance(whole.outcome, CensoredTime):
-        target = curves_by_arm(whole, TargetInput(), writer.arms, alpha)
-        own = study_curves(whole, writer.arms), numbers_at_risk(whole, writer.arms)
+        numbers = range(len(whole.schema.arms))
+        target = curves_by_arm(whole, TargetInput(), numbers, alpha)
+        own = study_curves(whole, numbers), numbers_at_risk(whole, numbers)
         yield curves_section(writer, target, *own)
 
 
 def _each_arm(writer: Writer, estimator: str) -> Iterator[Section]:
-    for pair in against_control(writer.fitted):
-        of_pair = replace(writer, fitted=pair)
+    for pair in shown_against_control(writer.shown):
+        of_pair = replace(writer, shown=pair)
         for section in results_of(
             of_pair, plain_lines(pair, estimator, None, writer.contents.alpha)
         ):
@@ -74,7 +79,7 @@ def _each_arm(writer: Writer, estimator: str) -> Iterator[Section]:
 def _answer(writer: Writer) -> str:
     whole = writer.fitted
     alpha = writer.contents.alpha
-    by_pair = pair_averages(whole, TargetInput(), "report")
+    by_pair, _ = shown_pairs(writer.shown, "report")
     pvalues = pair_table(by_pair, writer.arms, alpha)["pvalue"]
     of_treatment = f" of {writer.contents.treatment}" if writer.contents.treatment else ""
     return (
@@ -91,8 +96,9 @@ def arms_page(whole: Fitted, estimator: str, version: str, title: str, contents:
     name = estimator.partition("(")[0]
     with held_back() as ours:
         check_contents(whole, contents)
-        whole = with_rare_labels_hidden(whole)
-        writer = Writer(whole, contents, places_of(whole))
+        writer = Writer(Disclosure.shared(whole), contents, places_of(whole))
+        if is_withheld(writer.shown):
+            return withheld_page(writer, estimator, version, title)
         study = study_section(writer)
         sections = [study, *_all_arms(writer), *_each_arm(writer, name)]
     sections += closing_sections(whole, estimator, version)

@@ -13,6 +13,10 @@ from ..sharing.privacy import count_text
 
 # %% ../../nbs/api/reports/05_cautions.ipynb #37ff6ef5
 READINGS = {
+    "rested on too few people to be shared": (
+        "The target's answers rested on too few people to be shared, so these are for the study's "
+        "own people."
+    ),
     "is fully determined by": (
         "The arms do not overlap at all in {column}, so the study cannot identify the effect. The "
         "estimates rest on the model alone."
@@ -135,9 +139,7 @@ READINGS = {
     "differ only in case": "{column} has labels that differ only in case, which were taken as one.",
     "They are kept apart": "{column} has a rare label that may be a misspelling of another.",
     "is written like": "{column} is written one way in the study, and another in the target.",
-    "has missing values": (
-        "Some covariates have missing values, which took the study's mean, with an indicator."
-    ),
+    "has missing values": ("Some covariates have missing values, which took the study's mean."),
     "wholly missing in the source": "{column} is unknown for the whole study, and was ignored.",
     "with every value missing": "Some records of the target were empty, and were left out.",
     "has other arms than": "The study has other arms, whose people are not in this comparison.",

@@ -81,8 +81,9 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
         sentences.append(
             f"We also adjusted for {', '.join(confounders)}, which only the study has."
         )
-    if any(column.has_missing for column in schema.encoder.columns):
-        sentences.append("Missing covariates took the study's mean, with an indicator.")
+    if incomplete := [column.name for column in schema.encoder.columns if column.has_missing]:
+        names = ", ".join(incomplete)
+        sentences.append(f"Missing values of {names} took the study's mean, with an indicator.")
     if missing := sum(fitted.study.missing):
         sentences.append(
             f"The outcome was missing in {missing:,} rows, and was taken to be missing at random "

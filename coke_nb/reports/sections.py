@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compute.arrays import Floats
+from ..compute.arrays import Floats, Ints
 from .figures import METHOD_NAMES, NOTABLE_DIFFERENCE
 from .markup import Axis, Chart, Mark, Row, Section, Shape, Table, marks
 from ..results.ate import has_weights
@@ -34,7 +34,7 @@ from ..results.outcomes import Binary, CensoredTime, CompetingTime, is_hazard_ra
 from ..results.sensitivity import measure_sensitivity
 from ..results.sites import site_table
 from ..results.tipping import tipping_grid, tipping_point_of
-from ..sharing.privacy import FEWEST_PEOPLE, count_text, target_people
+from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, are_few, count_text, shown_steps
 from ..tables.arguments import TargetInput
 from ..tables.causes import CauseLabel
 
@@ -56,10 +56,19 @@ class Contents:
 class Writer:
     """The words and the decimal `places` that a fit's sections share."""
 
-    fitted: Fitted
+    shown: Disclosure
     contents: Contents
     places: int
     cause: CauseLabel | None = None  # a competing one, if the words are for that
+
+    @property
+    def fitted(self) -> Fitted:
+        return self.shown.fitted
+
+    @property
+    def competing(self) -> list[CauseLabel]:
+        """The competing causes that are shown."""
+        return [self.fitted.schema.causes[place] for place in self.shown.causes[1:]]
 
     @property
     def effect_name(self) -> str:
@@ -71,7 +80,8 @@ class Writer:
     @property
     def arms(self) -> tuple[str, ...]:
         schema = self.fitted.schema
-        return ("control", "treated") if schema.arms == ("0", "1") else schema.arm_names
+        names = ("control", "treated") if schema.arms == ("0", "1") else schema.arm_names
+        return tuple(names[arm] for arm in self.shown.arms) if len(names) > 2 else names
 
     @property
     def against(self) -> str:
@@ -85,8 +95,9 @@ class Writer:
             return self.contents.outcome or schema.outcome_name
         time = f" ({schema.outcome_name})" if schema.outcome_name else ""
         if len(schema.causes) > 1:
-            chosen, *rivals = schema.causes
-            return f"cause {chosen} (with {' and '.join(map(str, rivals))} competing)"
+            rivals = list(map(str, self.competing))
+            rivals += ["a rare cause"] * (len(self.shown.causes) < len(schema.causes))
+            return f"cause {schema.causes[0]} (with {' and '.join(rivals)} competing)"
         return f"the time to {schema.event_name or 'the event'}{time}"
 
     @property
@@ -178,7 +189,7 @@ def contrasts_section(writer: Writer) -> Section:
     tables = []
     outcome = fitted.outcome
     size = len(arms) + len(outcome.contrasts)
-    for start in range(0, len(table), size):  # once for each of any competing causes
+    for start in (size * place for place in writer.shown.causes):
         named = writer
         caption = f"In the target, {writer.against}, with {writer.level} intervals."
         if isinstance(outcome, CompetingTime) and start:
@@ -190,7 +201,8 @@ def contrasts_section(writer: Writer) -> Section:
             shown = writer.span(row.values(), "difference" if name in arms else name)
             rows.append(Row(label[0].upper() + label[1:], [shown]))
         tables.append(Table(caption, ["", "Estimate (interval)"], rows))
-    return Section("Contrasts", tables=tables)
+    note = f"A competing cause is not shown if an arm has under {FEWEST_PEOPLE} such events."
+    return Section("Contrasts", [note] * (size * len(tables) < len(table)), tables=tables)
 
 
 def comparison_section(writer: Writer) -> Section:
@@ -269,7 +281,7 @@ def balance_section(writer: Writer, lines: Mapping[str, str]) -> Section:
         size = table.pop("effective_size").iloc[0]
         section.lines["Effective size"] = f"{size:,.0f} of the study's people, under {weights}"
     in_study, in_target = terms_of_few(fitted, FEWEST_PEOPLE)
-    if target_people(fitted) < FEWEST_PEOPLE:
+    if not writer.shown.shows_target:
         in_target = set(table.index)
     table.loc[table.index.isin(in_target), table.columns != "source"] = np.nan
     table = table[~table.index.isin(in_study)]
@@ -310,6 +322,8 @@ def _subgroup_entries(writer: Writer, table: pd.DataFrame) -> Iterator[Entry]:
             if "events_control" in row:
                 counts = ((row[f"events_{arm}"], row[f"n_{arm}"]) for arm in arms)
                 cells.append(" / ".join(_events_text(*count, is_binary) for count in counts))
+            if not row["is_counted"]:
+                cells = ["–"] * len(cells)
             cells.append(" / ".join(writer.number(row[arm]) for arm in arms))
             yield Entry(name.removeprefix(f"{covariate}: "), cells, [row[key] for key in LIMITS])
 
@@ -332,13 +346,19 @@ def subgroups_section(writer: Writer) -> Section:
     if not len(names):
         return Section("Subgroups", ["None are shown."])
     arguments = contents.contrast, contents.cuts, TargetInput(), contents.alpha
-    table = subgroup_table(fitted, names, *arguments)
+    table = subgroup_table(fitted, names, *arguments, fewest=FEWEST_PEOPLE)
     if (is_small := table[["rows", "n_control", "n_treated"]].min(axis=1) < FEWEST_PEOPLE).any():
         text.append(
             f"A group is not shown if it has under {FEWEST_PEOPLE} people in the target, or in an "
-            "arm of the study."
+            "arm of the study, and it is then in no test."
         )
-    table = table[~is_small]
+    table = table[~is_small].assign(is_counted=True)
+    everyone = np.add(fitted.study.arm_rows, fitted.study.pooled)
+    for _, own in table.groupby("covariate"):
+        if are_few(everyone - own[["n_control", "n_treated"]].sum()).any():
+            table.loc[own["n_treated"].idxmin(), "is_counted"] = False
+    if not table["is_counted"].all():
+        text.append("A group's counts are left out if those of a few others would follow.")
     if table["lower"].isna().any():
         text.append("A group has no interval if the study has too few of its people or events.")
     section = Section("Subgroups", [" ".join(text)])
@@ -360,9 +380,10 @@ def sites_section(writer: Writer) -> Section:
     assert fitted.sites is not None
     table = site_table(fitted, writer.contents.alpha)
     text = "Each site's own effect stands beside what the other sites predict for its people."
-    if table["compatible"].notna().any():
-        text += f" {table['compatible'].sum()} of {table['compatible'].count()} are compatible."
-    if (is_small := fitted.sites.rows.min(axis=1) < FEWEST_PEOPLE).any():
+    is_small = fitted.sites.rows.min(axis=1) < FEWEST_PEOPLE
+    if (verdicts := table["compatible"][~is_small]).notna().any():
+        text += f" {verdicts.sum()} of the {verdicts.count()} that are shown are compatible."
+    if is_small.any():
         text += f" Sites with under {FEWEST_PEOPLE} people in an arm are not shown."
     entries = []
     for name, row in records(table[~is_small]):
@@ -421,54 +442,78 @@ def strata_section(writer: Writer, place: int) -> Section:
 _CURVE_POINTS = 41
 
 
-def _chart(writer: Writer, target: pd.DataFrame, source: pd.DataFrame, cause: Any = None) -> Chart:
-    """Each arm's survival, or its cumulative incidence of one `cause`."""
-    outcome = writer.fitted.outcome
-    assert isinstance(outcome, CensoredTime)
-    start = 1.0 if cause is None else 0.0
-    times = np.linspace(0, target["time"].max(), _CURVE_POINTS)
+def _events_by(fitted: Fitted, arm: int, cause: int, times: Floats) -> Ints:
+    """The events behind an arm's curve at each of these times."""
+    followed = fitted.curves.follow_up
+    steps = np.searchsorted(followed.times, times * (1 + 1e-12), side="right")
+    counts = np.cumsum(followed.events[arm])
+    if isinstance(fitted.outcome, CompetingTime):
+        is_event = (fitted.stored.arm == arm) & (fitted.outcome.stored_causes() == cause)
+        counts = np.searchsorted(np.sort(fitted.stored.y[is_event]), followed.times, side="right")
+    return np.asarray(np.append(0, counts)[steps])
 
-    def at(table: pd.DataFrame, name: str) -> Floats:
+
+def _chart(writer: Writer, target: pd.DataFrame, source: pd.DataFrame, place: int) -> Chart:
+    """Each arm's survival, or its cumulative incidence of the cause in this `place`."""
+    fitted = writer.fitted
+    outcome = fitted.outcome
+    assert isinstance(outcome, CensoredTime)
+    start, what = 1.0, "Share with no event"
+    if isinstance(outcome, CompetingTime):
+        cause = outcome.causes[place]
+        start, what = 0.0, f"Cumulative incidence of cause {cause}"
+        target, source = (table[table["cause"] == cause] for table in (target, source))
+    every_time = np.linspace(0, target["time"].max(), _CURVE_POINTS)
+
+    def at(table: pd.DataFrame, name: str, times: Floats) -> Floats:
         steps = np.searchsorted(table["time"].to_numpy(), times * (1 + 1e-12), side="right")
         return np.asarray(np.append(start, table[name].to_numpy())[steps])
 
-    x = Axis(0.0, float(times[-1]), writer.fitted.schema.outcome_name or "time")
-    ends = [target["lower"].min(), target["upper"].max(), *source["estimate"].agg(["min", "max"])]
-    what = "Share with no event" if cause is None else f"Cumulative incidence of cause {cause}"
-    y = Axis.around([*ends, start], what)
-    across = x.places(times)
-    shapes = []
-    for k, arm in enumerate(target["arm"].unique()):
-        ours, own = (table[table["arm"] == arm] for table in (target, source))
-        band = np.append(at(ours, "lower"), at(ours, "upper")[::-1])
-        shapes += [
-            Shape(f"c{k} area", np.append(across, across[::-1]), y.places(band)),
-            Shape(f"c{k}", across, y.places(at(ours, "estimate"))),
-            Shape(f"c{k} dashed", across, y.places(at(own, "estimate"))),
+    lines = []
+    legend = []
+    labels = target["arm"].unique()
+    for k, (arm, name) in enumerate(zip(writer.shown.arms, writer.arms, strict=True)):
+        events = _events_by(fitted, arm, place, every_time)
+        if are_few(events[-1]):
+            continue
+        times = every_time[shown_steps(events)]
+        ours, own = (table[table["arm"] == labels[arm]] for table in (target, source))
+        band = np.append(at(ours, "lower", times), at(ours, "upper", times)[::-1])
+        lines += [
+            (f"c{k} area", np.append(times, times[::-1]), band),
+            (f"c{k}", times, at(ours, "estimate", times)),
+            (f"c{k} dashed", times, at(own, "estimate", times)),
         ]
-    legend = [(f"c{k}", f"{arm}, in the target") for k, arm in enumerate(writer.arms)]
+        legend.append((f"c{k}", f"{name}, in the target"))
+    x = Axis(0.0, float(every_time[-1]), fitted.schema.outcome_name or "time")
+    y = Axis.around(np.concatenate([[start], *(values for _, _, values in lines)]), what)
+    shapes = [Shape(kind, x.places(times), y.places(values)) for kind, times, values in lines]
+    caption = (
+        f"Each arm's curve in the target, with {writer.level} limits at each time. The lines join "
+        f"times that are at least {FEWEST_PEOPLE} events apart."
+    )
+    if len(legend) < len(writer.arms):
+        caption += f" An arm with under {FEWEST_PEOPLE} events has no curve."
     legend.append(("c7 dashed", f"the study's own {outcome.plain_curves} curves"))
-    caption = f"Each arm's curve in the target, with {writer.level} limits at each time."
     return Chart(caption, x, y, shapes, legend)
+
+
+def _at_risk_text(counts: Ints) -> str:
+    is_shown = shown_steps(counts[0] - counts) | (counts == counts[0])
+    return " / ".join(
+        count_text(n) if own else "–" for n, own in zip(counts, is_shown, strict=True)
+    )
 
 
 def curves_section(
     writer: Writer, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame
 ) -> Section:
-    """The tables call the arms as the rows of `at_risk` do."""
+    """The tables have all the fit's arms, in order."""
     outcome = writer.fitted.outcome
     assert isinstance(outcome, CensoredTime)
-    if isinstance(outcome, CompetingTime):
-        charts = [
-            _chart(writer, target[target["cause"] == c], source[source["cause"] == c], c)
-            for c in outcome.causes
-        ]
-    else:
-        charts = [_chart(writer, target, source)]
-    rows = [
-        Row(arm, [" / ".join(map(count_text, counts))])
-        for arm, counts in zip(writer.arms, at_risk.to_numpy().tolist(), strict=True)
-    ]
+    charts = [_chart(writer, target, source, place) for place in writer.shown.causes]
+    counts = at_risk.to_numpy()[writer.shown.arms]
+    rows = [Row(arm, [_at_risk_text(own)]) for arm, own in zip(writer.arms, counts, strict=True)]
     marked = " / ".join(f"{time:,g}" for time in at_risk.columns)
     table = Table(f"The study's people at risk, at the times {marked}.", ["Arm", "At risk"], rows)
     return Section(outcome.curves_name, charts=charts, tables=[table])
@@ -537,8 +582,8 @@ def sensitivity_section(writer: Writer) -> Section:
         f"{highest}). To bring it to zero, the confounder would have to explain "
         f"{found.robustness_value:.1%} of both. That is the robustness value."
     ]
-    if math.isfinite(found.shift_multiple) and target_people(fitted) >= FEWEST_PEOPLE:
-        name = str(found.shifts.abs().idxmax())
+    name = str(found.shifts.abs().idxmax()) if math.isfinite(found.shift_multiple) else None
+    if name is not None and writer.shown.shows_target and name in writer.shown.covariates:
         text.append(
             f"Of the measured covariates, the shift in {name} moves the effect most, by "
             f"{writer.number(found.shifts[name])}. An unmeasured effect modifier would have to "

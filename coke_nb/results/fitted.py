@@ -59,7 +59,7 @@ class Fitted:
     aggregates: tuple[FinishedAnswers, ...] = ()  # for each pair of arms, if it holds no rows
     kept_summary: Summary | None = None  # likewise
     lacks_target: bool = False  # whether those are for the study, as the target was too few people
-    summaries: dict[float, Any] = field(default_factory=dict, init=False)  # made so far, by alpha
+    summaries: dict[Any, Any] = field(default_factory=dict, init=False)  # those made so far
     answers: dict[str, Any] = field(default_factory=dict, init=False)  # about the fitted target
 
     @cached_property

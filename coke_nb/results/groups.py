@@ -488,7 +488,7 @@ def _study_counts(groups: ByGroup) -> dict[str, Ints]:
 
 
 def _of_covariate(
-    groups: ByGroup, names: Sequence[str], has_missing: bool, contrast: str, alpha: float
+    groups: ByGroup, names: Sequence[str], is_tested: Bools, contrast: str, alpha: float
 ) -> pd.DataFrame:
     warn_of_small_groups(groups, names)
     values, covariance, degrees = _on_scale(groups, contrast)
@@ -501,9 +501,7 @@ def _of_covariate(
         arms = average.value[1:].clip(*groups.fitted.estimate.limits)
         records.append([people, *arms, contrast, *shown])
     columns = ["rows", "control", "treated", "contrast", "estimate", "std_error", "lower", "upper"]
-    if has_missing:
-        values[-1] = np.nan
-    pvalue = interaction_pvalue(values, covariance, degrees)
+    pvalue = interaction_pvalue(np.where(is_tested, values, np.nan), covariance, degrees)
     return pd.DataFrame(records, list(names), columns).assign(interaction_pvalue=pvalue)
 
 # %% ../../nbs/api/results/16_groups.ipynb #fd8825c0
@@ -525,8 +523,12 @@ def subgroup_table(
     cuts: int | Mapping[str, Cuts] | None,
     target: TargetInput,
     alpha: float,
+    fewest: int = 0,
 ) -> pd.DataFrame:
-    """A row for each group of each named covariate, in the population that a call names."""
+    """A row for each group of each named covariate, in the population that a call names.
+
+    A group is left out of the test if the target, or an arm, has under `fewest` people in it.
+    """
     fitted.learned()
     require_arms(fitted, "subgroups")
     check_contrast(fitted, contrast)
@@ -551,9 +553,10 @@ def subgroup_table(
         codes = (grouping.codes(Z[:, j]) for Z in (rows.Z, fitted.stored.Z))
         groups = ByGroup(fitted, population, *codes)
         labels = [f"{column.name}: {name}" for name in grouping.names]
-        table = _of_covariate(groups, labels, grouping.has_missing, contrast, alpha)
+        counts = _study_counts(groups)
+        is_tested = np.min([groups.people(), counts["n_control"], counts["n_treated"]], 0) >= fewest
+        is_tested[-1] &= not grouping.has_missing
+        table = _of_covariate(groups, labels, is_tested, contrast, alpha)
         table.insert(0, "covariate", column.name)
-        tables.append(
-            table.assign(unsupported=groups.unsupported(lacking), **_study_counts(groups))
-        )
+        tables.append(table.assign(unsupported=groups.unsupported(lacking), **counts))
     return pd.concat(tables).rename_axis("subgroup")

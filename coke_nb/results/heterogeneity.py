@@ -298,6 +298,8 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
     rows, fit = sample_and_fit(fitted, "heterogeneity_test")
     estimate = fitted.learned()
     X = fitted.source_x().Z
+    if not target.weight.any():
+        return None
     theirs = fitted.schema.x.expand(target.Z[target.weight > 0])
     inside = ((theirs.min(axis=0) <= X) & (theirs.max(axis=0) >= X)).all(axis=1)
     if np.bincount(rows.arm[inside], minlength=2).min() < FEWEST_TESTED_ROWS:

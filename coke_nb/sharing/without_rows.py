@@ -92,7 +92,8 @@ def _study(whole: Fitted) -> TargetRows:
 def with_a_shareable_target(whole: Fitted) -> Fitted:
     """The fit, or the same with the study as its target. A fit that cannot be shared is refused."""
     _check(whole)
-    if target_people(whole) >= FEWEST_PEOPLE and not rests_on_few(whole):
+    arms = range(len(whole.schema.arms))
+    if target_people(whole) >= FEWEST_PEOPLE and not rests_on_few(whole, arms):
         return whole
     study = replace(whole, target=_study(whole), target_rows=len(whole.source), lacks_target=True)
     warnings = (FOR_THE_STUDY, *whole.warnings)
