@@ -262,7 +262,7 @@ class SurvivalCOKE(LearningModel):
         if self.cause is not None and self.estimand not in CAUSE_ESTIMANDS:
             raise ValueError(
                 f"cause needs the estimand 'risk' or 'time_lost'; found {self.estimand!r}. For the "
-                "time to any event, leave cause out and pass event=event != 0."
+                "time to any event, leave cause out. The fit then says how to recode event."
             )
 
     def _refused(self) -> tuple[str, ...]:

@@ -53,6 +53,10 @@ READINGS = {
         "Many of the study's records are exact copies of others. Unless they are different people, "
         "the results may be wrong."
     ),
+    "and is otherwise binary": (
+        "The outcome is binary but for values that may be codes for a missing outcome. They were "
+        "used as amounts. If they are codes, every result is wrong."
+    ),
     "which are not 0 and 1": (
         "The outcome has only two values, which were used as amounts. The means and ratios are not "
         "those of risks."

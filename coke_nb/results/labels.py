@@ -33,9 +33,12 @@ Cuts = int | Sequence[Any]
 def _cut_points(column: Column, x: Floats, weight: Floats, cuts: Cuts) -> Floats:
     if isinstance(cuts, numbers.Integral):
         if not 2 <= int(cuts) <= MOST_LEVELS:
+            cure = f"To cut at that point, pass [{cuts}]"
+            if column.kind == "date":
+                cure = 'To cut at a date, pass a list such as ["2020-12-31"]'
             raise ValueError(
                 f"cuts for {column.name!r} must be a number of groups from 2 to {MOST_LEVELS}, or "
-                f"a list of points; found {cuts}. To cut at that point, pass [{cuts}]."
+                f"a list of points; found {cuts}. {cure}."
             )
         shares = np.arange(1, int(cuts)) / int(cuts)
         points = np.quantile(x, shares, weights=weight, method="inverted_cdf")

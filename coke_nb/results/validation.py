@@ -139,7 +139,8 @@ def _read(fitted: Fitted, given: Mapping[str, Any]) -> tuple[Tables, Intake]:
     tables = {name: table.set_axis(index) for name, table in tables.items()}
     tables["X"] = schema.x.decode(codes).set_axis(index)
     study = {key: table for key, table in tables.items() if key != "propensity"}
-    intake = take_source(study, schema.arm_names, name == "Y", cause=(*schema.causes, None)[0])
+    cause = (*schema.causes, None)[0]
+    intake = take_source(study, schema.arm_names, name == "Y", cause, originals=given)
     if missing := int(intake.missing.sum()):
         raise ValueError(
             f"validate needs Y in every row; found {missing} missing (NaN). Leave those rows out, "

@@ -4,16 +4,17 @@
 
 # %% auto #0
 __all__ = ['Tables', 'MOST_ARMS', 'MOST_FITTED_ARMS', 'SiteLabel', 'MOST_SITES', 'StudyDesign', 'SourceInput', 'TargetInput',
-           'time_and_event', 'only_rows', 'without_empty_rows', 'only_column', 'arm_label', 'chosen_arms', 'as_typed',
-           'check_arms', 'has_label', 'read_weights', 'with_weights_read', 'read_clusters', 'site_labels',
-           'ordered_sites', 'read_sites', 'outcome_argument', 'read_events', 'reversed_event_notes']
+           'time_and_event', 'only_rows', 'without_empty_rows', 'only_column', 'arm_label', 'is_factorial',
+           'listed_arms', 'chosen_arms', 'as_typed', 'check_arms', 'has_label', 'read_weights', 'with_weights_read',
+           'read_clusters', 'site_labels', 'ordered_sites', 'read_sites', 'Coding', 'outcome_argument', 'read_events']
 
 # %% ../../nbs/api/tables/05_arguments.ipynb #243c2c2f
 import numbers
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,14 @@ from ..compute.rows import Partitions
 from .columns import (
     as_levels,
     as_text,
+    check_bytes,
     fitting_formats,
     fold,
     label,
     read,
     settled_formats,
 )
-from .frames import column_types, partitioned
+from .frames import column_types, is_dask, partitioned
 
 # %% ../../nbs/api/tables/05_arguments.ipynb #4b1be339
 @dataclass(frozen=True, eq=False)
@@ -119,7 +121,11 @@ def _is_blank(column: pd.Series) -> Bools:
     blank = column.isna().to_numpy()
     if column.dtype.kind in "biufmM":
         return blank
-    return blank | column.astype(str).str.strip().eq("").to_numpy(dtype=bool, na_value=True)
+    try:
+        text = column.astype(str)
+    except ValueError:  # bytes that are not UTF-8
+        text = column.astype(object).map(as_text)
+    return blank | text.str.strip().eq("").to_numpy(dtype=bool, na_value=True)
 
 
 def only_rows(tables: Tables, kept: Bools) -> Tables:
@@ -140,26 +146,54 @@ def without_empty_rows(tables: Tables) -> Tables:
 def only_column(tables: Tables, argument: str) -> pd.Series:
     table = tables[argument]
     if table.shape[1] != 1:
-        raise ValueError(f"{argument} must be a single column; found shape {table.shape}.")
+        factorial = " For the arms of two factors, pass pandas.Series(zip(first, second))."
+        raise ValueError(
+            f"{argument} must be a single column; found shape {table.shape}."
+            + (factorial if argument == "T" else "")
+        )
     return table.iloc[:, 0]
 
 # %% ../../nbs/api/tables/05_arguments.ipynb #d05597df
+_NUMPY_SCALAR = re.compile(r"np\.(?:\w+\(([^()]*)\)|(true|false)_)", re.IGNORECASE)
+
+
+def _without_types(text: str) -> str:
+    """A tuple's text as "(0, 1)", even if NumPy prints it as "(np.int64(0), np.int64(1))"."""
+    return _NUMPY_SCALAR.sub(r"\1\2", text) if text.startswith("(") else text
+
+
 def arm_label(value: Any) -> str | None:
     """A treatment's label, with false and true as 0 and 1."""
-    text = label(value)
-    return text and {"false": "0", "true": "1"}.get(text, re.sub(r"^(\d+)\.0+$", r"\1", text))
+    if (text := label(value)) is None:
+        return None
+    text = re.sub(r"^(\d+)\.0+$", r"\1", _without_types(text))
+    return {"false": "0", "true": "1"}.get(text, text)
+
+
+def is_factorial(value: Any) -> bool:
+    """Whether a value could be the label of one arm in a design with several factors."""
+    return isinstance(value, tuple) and len(value) > 1
+
+
+def listed_arms(categories: Any) -> list[Any]:
+    """The arms in `categories`, as the caller typed them."""
+    is_list = isinstance(categories, list | tuple) and len(categories) > 1
+    if is_list and all(map(is_factorial, categories)):
+        return list(categories)
+    return list(np.asarray(categories, dtype=object).ravel())
 
 
 def chosen_arms(categories: Any) -> list[str] | None:
     """The labels that the caller asked to compare."""
     if categories is None:
         return None
-    return [str(arm_label(value)) for value in np.asarray(categories, dtype=object).ravel()]
+    return [str(arm_label(value)) for value in listed_arms(categories)]
 
 
 def as_typed(labels: Iterable[str], spellings: Iterable[Any]) -> tuple[str, ...]:
     """Treatments' labels, each as it is written among `spellings` if it is there as text."""
-    texts = sorted(as_text(text).strip() for text in spellings if isinstance(text, str | bytes))
+    written = (as_text(text) for text in spellings if isinstance(text, str | bytes | tuple))
+    texts = sorted(_without_types(text.strip()) for text in written)
     typed = {fold(text): text for text in texts}
     return tuple(typed.get(name, name) for name in labels)
 
@@ -180,8 +214,8 @@ def check_arms(
     if labels is None and len(present) > 2:
         raise ValueError(
             f"T must be binary, or else say which arms to compare; found {len(present)} "
-            f"values: {listed}. Pass two or more as categories=, with the control first, as in "
-            f"COKE(categories={shown[:3]})."
+            f"values: {listed}. Pass two or more as categories=, with the control first. If that "
+            f"is {shown[0]!r}, use COKE(categories={shown[:MOST_FITTED_ARMS]})."
         )
     if labels is None and present != ["0", "1"]:
         raise ValueError(
@@ -255,6 +289,7 @@ def read_clusters(tables: Tables, argument: str) -> Ints:
     if argument not in tables:
         return np.full(len(next(iter(tables.values()))), NO_CLUSTER)
     codes, distinct = pd.factorize(only_column(tables, argument))
+    check_bytes(distinct, argument)
     names = np.array([*map(_cluster_name, distinct), ""], dtype=object)
     if missing := int((names == "")[codes].sum()):
         raise ValueError(
@@ -278,7 +313,9 @@ def site_labels(tables: Tables) -> dict[str, SiteLabel]:
             f"sites must have a label in every row; found {missing} missing. Drop those rows, or "
             "fill in their sites."
         )
-    names = {_cluster_name(value): value for value in pd.unique(column)}
+    distinct = pd.unique(column)
+    check_bytes(distinct, "sites")
+    names = {_cluster_name(value): value for value in distinct}
     return {
         name: int(name) if isinstance(value, numbers.Real) and name.lstrip("-").isdigit() else name
         for name, value in names.items()
@@ -302,6 +339,57 @@ def read_sites(tables: Tables, labels: Sequence[SiteLabel]) -> Ints:
     return np.array([numbers[_cluster_name(value)] for value in distinct], dtype=np.int64)[codes]
 
 # %% ../../nbs/api/tables/05_arguments.ipynb #4e4f85ff
+_MOST_RECODED = 24  # distinct values; a longer map would not be read
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The distinct `values` of an argument's column, as they are stored, if they are few."""
+
+    argument: str
+    values: tuple[Any, ...] = ()  # too many to recode if there are over _MOST_RECODED
+    template: str = "{}.map({})"  # the code that maps the caller's kind of column
+
+    @classmethod
+    def of(cls, tables: Tables, argument: str) -> "Coding":
+        distinct = only_column(tables, argument).dropna().unique()
+        values = (v.item() if isinstance(v, np.generic) else v for v in distinct)
+        known = (value for value in values if label(value) is not None)
+        return cls(argument, tuple(islice(known, _MOST_RECODED + 1)))
+
+    def __add__(self, other: "Coding") -> "Coding":
+        values = tuple(dict.fromkeys(self.values + other.values))
+        return replace(self, values=values[: _MOST_RECODED + 1])
+
+    def passed_as(self, column: Any) -> "Coding":
+        """The same, with advice that suits the object that the caller passed."""
+        if not hasattr(column, "iloc") and not is_dask(column):
+            return replace(self, template="pandas.Series(numpy.ravel({})).map({}).to_numpy()")
+        return self if column.ndim == 1 else replace(self, template="{}.iloc[:, 0].map({})")
+
+    @property
+    def labels(self) -> list[str]:
+        """The labels that the values have, in order."""
+        return sorted({str(arm_label(value)) for value in self.values})
+
+    def shown(self, name: str) -> str:
+        """One of the `labels`, quoted as it is stored."""
+        return repr(next(value for value in self.values if arm_label(value) == name))
+
+    def recoded(self, new: Callable[[str], Any]) -> str:
+        """The code that gives each row the `new` value for its label. None makes it missing."""
+        ordered = sorted(self.values, key=lambda value: (str(arm_label(value)), repr(value)))
+        mapping = str({value: new(str(arm_label(value))) for value in ordered})
+        if len(ordered) > _MOST_RECODED:
+            mapping = "{value: code, ...}"
+        return self.template.format(self.argument, mapping)
+
+    def as_binary(self, one: str) -> str:
+        """The sentence that recodes a column of two labels, if `one` of them marks the event."""
+        code = self.recoded(lambda name: int(name == one))
+        return f"If {self.shown(one)} marks the event, pass {code}; if not, swap the new codes."
+
+# %% ../../nbs/api/tables/05_arguments.ipynb #7352a7aa
 def outcome_argument(given: Collection[str]) -> str:
     """The name of the argument that holds the outcome."""
     return "time" if "time" in given else "Y"
@@ -310,32 +398,4 @@ def outcome_argument(given: Collection[str]) -> str:
 def read_events(tables: Tables) -> Bools:
     """Whether each row's time ended in the event."""
     reading = as_levels(only_column(tables, "event"), "event")
-    labels = [arm_label(text) for text in (*reading.labels, None)]
-    present = {labels[code] or "missing" for code in np.unique(reading.codes)}
-    if not present <= {"0", "1"}:
-        raise ValueError(
-            "event must be 1 or True for an event, and 0 or False for a censored time; found "
-            f"{sorted(present)[:6]}. Pass a comparison, such as event=status == 2, and drop rows "
-            "whose status is unknown. Competing events need "
-            "SurvivalCOKE(horizon, 'risk', cause=...), with 0 for censoring."
-        )
-    return np.array([text == "1" for text in labels])[reading.codes]
-
-
-_MARKS_CENSORING = re.compile(
-    r"(.*[ _.])?(?<!not.)(?<!non.)(cnsr|(is)?censor(ed|ing)?)([ _.\d].*|fl)?"
-)
-
-
-def reversed_event_notes(tables: Tables) -> list[str]:
-    """A warning if the events are numbers in a column that is named for censoring."""
-    if "event" not in tables:
-        return []
-    column = only_column(tables, "event")
-    if column.dtype.kind == "b" or not _MARKS_CENSORING.fullmatch(fold(str(column.name))):
-        return []
-    return [
-        f"event is a column named {column.name!r}, and 1 is taken to mean an event. If 1 marks "
-        f"censoring, as in ADaM's CNSR, pass event={column.name}.round() == 0. If it does mark an "
-        f"event, pass event={column.name} == 1 to silence this."
-    ]
+    return np.array([arm_label(text) == "1" for text in (*reading.labels, None)])[reading.codes]

@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['Keys', 'copy_of', 'check_for_outcome', 'pair_holding', 'pair_notes', 'wild_values', 'wild_in_source',
-           'wild_in_target', 'check_outcome', 'check_times', 'check_sites', 'rarely_differ', 'signs_of_copies',
-           'digest', 'Repeats', 'sampled_keys', 'find_repeats']
+           'wild_in_target', 'codes_in_binary', 'check_outcome', 'check_times', 'check_sites', 'rarely_differ',
+           'signs_of_copies', 'digest', 'Repeats', 'sampled_keys', 'find_repeats']
 
 # %% ../../nbs/api/tables/09_checks.ipynb #2eac5f7a
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,7 +24,9 @@ from ..causal.populations import NO_CLUSTER, NO_SITE, SourceRows
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import Partitions
 from ..inference.scaling import isolated_values
-from .arguments import MOST_SITES
+from .arguments import MOST_SITES, Coding
+from .causes import reversed_events
+from .columns import read
 from .encoder import Encoder
 from .intake import Schema
 
@@ -174,33 +176,70 @@ def wild_in_target(encoder: Encoder, source: Floats, codes: Floats, argument: st
     return notes
 
 # %% ../../nbs/api/tables/09_checks.ipynb #cc249f1e
-_SHORT_CODES = (-9, -8, -1, 7, 8, 9)
+_SHORT_CODES = (*range(-9, 0), 7, 8, 9)
+# An outcome of 0, 1 and 2 is taken for a count unless the count's p-value is below this.
+_COUNT_CHANCE = 0.001
+_KEEP_THE_ROWS = 'missing_outcomes="at_random" in the fit of COKE()'
 
 
-def check_outcome(schema: Schema, sample: SourceRows) -> list[str]:
+def _could_be_a_count(y: Floats) -> bool:
+    """Whether values of 0, 1 and 2 could be a Poisson count, or a count out of two."""
+    observed = np.bincount(y.astype(np.int64))
+    _, ones, twos = observed
+    expected_threes = max(len(y) * stats.poisson.sf(2, y.mean()), 2 / 3 * twos**2 / ones)
+    out_of_two = len(y) * stats.binom.pmf(np.arange(3), 2, y.mean() / 2)
+    pvalue = stats.chisquare(observed, out_of_two, ddof=1).pvalue
+    return bool(max(math.exp(-expected_threes), pvalue) >= _COUNT_CHANCE)
+
+
+def codes_in_binary(y: Floats) -> list[float]:
+    """The customary codes for "missing" without which `y` would be 0 or 1, or else 1 or 2."""
+    values = np.unique(y).tolist()
+    others = [value for value in values if value not in _SHORT_CODES and not _is_code(value)]
+    if others == [0, 1, 2] and not _could_be_a_count(y[np.isin(y, others)]):
+        others = [0, 1]
+    return [value for value in values if value not in others] if others in ([0, 1], [1, 2]) else []
+
+
+def _renumbered(coding: Coding, changes: Mapping[float, int | None]) -> str:
+    """The code that makes these `changes` to Y's numbers. None makes one missing."""
+    numbers = read(pd.Series(coding.labels, dtype=object), "Y").values.tolist()
+    new = [changes.get(number, int(number) if number % 1 == 0 else number) for number in numbers]
+    return coding.recoded(dict(zip(coding.labels, new, strict=False)).get)
+
+
+def check_outcome(schema: Schema, sample: SourceRows, coding: Coding) -> list[str]:
     """Warnings about an outcome that is constant, or that seems to hold codes."""
     low, high = schema.outcome_range
     if low == high:
         return ["Y is the same in every row, so there is no effect to find. Check Y."]
     y = np.append(sample.y, np.setdiff1d([low, high], sample.y))
     values = np.unique(y)
+
     if len(values) == 2 and not schema.binary:
         return [
             f"Y has only the values {low:g} and {high:g}, which are not 0 and 1. They are used as "
-            "amounts, so means and ratios are not those of risks. If they code an event, pass "
-            f"Y == {high:g}, or Y == {low:g}."
+            f"amounts, so means and ratios are not those of risks. If {high:g} marks an event, "
+            f"pass {_renumbered(coding, {low: 0, high: 1})}; if {low:g} does, swap the new codes."
+        ]
+    if codes := codes_in_binary(y):
+        first, second = np.setdiff1d(values, codes).astype(int).tolist()
+        shown = ", ".join(f"{code:.15g}" for code in codes)
+        return [
+            f"Y has the value {shown}, and is otherwise binary ({first} or {second}). Every value "
+            "is used as an amount, which is right for a score. If it is a code for missing, pass "
+            f"{_renumbered(coding, dict.fromkeys(codes))}, with {_KEEP_THE_ROWS}."
         ]
     codes = [value for value in wild_values(y) if _is_code(value)]
-    others = values[~np.isin(values, _SHORT_CODES)]
-    if others.tolist() in ([0, 1], [1, 2]) and np.isin(y, others).mean() > 1 - _RARE_SHARE:
-        codes = np.setdiff1d(values, others).tolist()
-    return [_wild_note("Y", "number", codes, "drop those rows")] if codes else []
+    return (
+        [_wild_note("Y", "number", codes, f"make it NaN, with {_KEEP_THE_ROWS}")] if codes else []
+    )
 
 # %% ../../nbs/api/tables/09_checks.ipynb #42d2a6f0
 _FEWEST_LAST = 10  # rows that share the last time
 
 
-def check_times(schema: Schema, sample: SourceRows) -> list[str]:
+def check_times(schema: Schema, sample: SourceRows, coding: Coding) -> list[str]:
     """Refuse a covariate that is the time or the event. Return warnings about doubtful input."""
     notes = check_for_outcome(schema, sample.Z, sample.y, "time")
     if pair := pair_notes(schema, sample, "time"):
@@ -215,10 +254,12 @@ def check_times(schema: Schema, sample: SourceRows) -> list[str]:
         ]
     last = sample.observed[sample.y == sample.y.max()]
     if len(last) >= _FEWEST_LAST and last.all() and not sample.observed.all():
+        cure = f"If the column marks censoring, as ADaM's CNSR does, pass {reversed_events(coding)}"
+        if len(schema.causes) > 1:
+            cure = "Check that censoring, and nothing else, has the code 0"
         notes.append(
             f"All {len(last)} rows at the last time are events, where a study's end would censor "
-            "them. If the column marks censoring, as ADaM's CNSR does, pass "
-            "event=CNSR.round() == 0."
+            f"them. {cure}."
         )
     if wild := [value for value in wild_values(sample.y) if _is_code(value)]:
         notes.append(_wild_note("time", "number", wild, "drop those rows"))

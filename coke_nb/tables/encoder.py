@@ -21,6 +21,7 @@ from ..compute.arrays import Floats, Ints
 from ..compute.rows import SomeRows
 from .columns import (
     DECIMAL_POINT,
+    TO_NUMBERS,
     are_rivals,
     as_levels,
     fitting_formats,
@@ -144,7 +145,7 @@ def text_note(where: str) -> str:
     """The warning for plain numbers that were held as text."""
     return (
         f"{where} holds numbers as text, which are read as numbers with a decimal point. Use "
-        'pandas.to_numeric to silence this, or .astype("category") if they are labels.'
+        f'{TO_NUMBERS} to silence this, or column.astype("category") if they are labels.'
     )
 
 

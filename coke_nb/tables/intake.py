@@ -20,6 +20,7 @@ from ..causal.splitting import FEWEST_ARM_ROWS
 from ..compute.arrays import Bools, Ints
 from ..compute.rows import Partitions
 from .arguments import (
+    Coding,
     SiteLabel,
     Tables,
     arm_label,
@@ -27,6 +28,8 @@ from .arguments import (
     check_arms,
     chosen_arms,
     has_label,
+    is_factorial,
+    listed_arms,
     only_column,
     only_rows,
     ordered_sites,
@@ -35,12 +38,17 @@ from .arguments import (
     read_events,
     read_sites,
     read_weights,
-    reversed_event_notes,
     site_labels,
     with_weights_read,
     without_empty_rows,
 )
-from .causes import CauseLabel, causes_in, read_causes
+from .causes import (
+    CauseLabel,
+    causes_in,
+    check_events,
+    read_causes,
+    reversed_event_notes,
+)
 from .columns import read, read_plain
 from .encoder import Encoder, Findings, describe, learn_column, text_note
 from .profiles import Profile, disguise, profile_of
@@ -85,7 +93,7 @@ class _Survey:
     treatments: tuple[Counter[str], ...]  # each partition's rows that have weight, by label
     without_outcome: tuple[Counter[str], ...]  # those of them whose outcome is missing
     names: dict[str, str]  # of the columns of the outcome, the treatment and any event
-    notes: tuple[str, ...]
+    coding: Coding  # of the event, or else of Y
 
     def __add__(self, other: "_Survey") -> "_Survey":
         profiles = {key: profile + other.profiles[key] for key, profile in self.profiles.items()}
@@ -95,7 +103,7 @@ class _Survey:
             self.treatments + other.treatments,
             self.without_outcome + other.without_outcome,
         )
-        return _Survey(profiles, *rows, sites, *treatments, self.names, self.notes)
+        return _Survey(profiles, *rows, sites, *treatments, self.names, self.coding + other.coding)
 
     @classmethod
     def of(cls, tables: Tables, everyone: Tables, given: Tables) -> "_Survey":
@@ -112,7 +120,7 @@ class _Survey:
         if "time" in tables and outcome.dtype.kind == "m":
             raise ValueError(
                 "time must be a number, as horizon is; found durations. Convert them to a unit of "
-                "your choice, as .dt.days does."
+                "your choice, as time / pandas.Timedelta(days=1) does."
             )
         if isinstance(outcome.dtype, pd.CategoricalDtype):
             outcome = outcome.astype(object)
@@ -133,7 +141,7 @@ class _Survey:
             (profiles["T", 0].levels,),
             (_labels_without_outcome(tables, outcome) if has_missing else Counter(),),
             _column_names(tables),
-            tuple(reversed_event_notes(tables)),
+            Coding.of(tables, "event" if "event" in tables else "Y"),
         )
 
 # %% ../../nbs/api/tables/06_intake.ipynb #7f604c59
@@ -145,18 +153,23 @@ def _check_width(width: int) -> None:
         )
 
 
-def _check_outcomes(name: str, outcome: Profile, treatment: Profile, allows_missing: bool) -> None:
+def _check_outcomes(
+    name: str, outcome: Profile, coding: Coding, treatment: Profile, allows_missing: bool
+) -> None:
     if outcome.facts["category"] or outcome.facts["date"]:
         text = disguise(outcome.levels) if outcome.levels else "dates"
         text = text or f"text such as {list(outcome.levels)[:3]}"
         if name == "time":
             raise ValueError(
                 f"time must be a number; found {text}. Convert it to a unit of your choice, as "
-                "(end - start).dt.days does."
+                "(end - start) / pandas.Timedelta(days=1) does."
             )
-        raise ValueError(
-            f"Y must be numbers or booleans; found {text}. For a binary one, pass Y == label."
-        )
+        cure = "Give each label its number with pandas' map, which keeps missing values missing."
+        if outcome.facts["date"]:
+            cure = "For the time to an event, see SurvivalCOKE."
+        elif len(coding.labels) == 2:
+            cure = coding.as_binary(coding.labels[1])
+        raise ValueError(f"Y must be numbers or booleans; found {text}. {cure}")
     if name == "Y" and not allows_missing and (count := outcome.facts["missing"]):
         raise ValueError(
             f"Y must be known and finite in every row; found {count} missing (NaN). To keep those "
@@ -249,6 +262,7 @@ class Intake:
     notes: list[str]
     without_outcome: Partitions[SourceRows]
     missing: Ints  # how many of those each partition has in either arm
+    coding: Coding  # of the event, or else of Y
 
 
 def _members(tables: Tables) -> Tables:
@@ -301,7 +315,9 @@ def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: li
     limits = float(outcome.low), float(outcome.high)
     sites = ordered_sites(survey.sites)
     schema = Schema(encoder, len(of_x), arms, bool(binary), limits, tuple(sorted(others)), sites)
-    spellings = as_typed(arms, treatment.spellings)
+    spellings = as_typed(
+        arms, [*treatment.spellings, *filter(is_factorial, listed_arms(categories))]
+    )
     names: dict[str, Any] = survey.names
     return replace(schema, arm_spellings=spellings, **names)
 
@@ -320,9 +336,13 @@ def _check_seen(schema: Schema, seen: Ints, missing: Ints) -> None:
 
 
 def take_source(
-    given: Mapping[str, Any], categories: Any, allows_missing: bool = False, cause: Any = None
+    given: Mapping[str, Any],
+    categories: Any,
+    allows_missing: bool = False,
+    cause: Any = None,
+    originals: Mapping[str, Any] | None = None,
 ) -> Intake:
-    """Check the source, given `fit`'s arguments by name."""
+    """Check the source, given `fit`'s arguments by name. Advice suits any `originals` of them."""
     outcome_name = outcome_argument(given)
     if absent := [name for name in (outcome_name, "T", "X") if given[name] is None]:
         raise ValueError(f"fit needs {outcome_name}, T and X; found None for {absent}.")
@@ -332,12 +352,16 @@ def take_source(
     if (labels := chosen_arms(categories)) is not None:
         compared = compared.map(lambda part: only_rows(part, has_label(part, [*labels, None])))
     survey = compared.map(_Survey.of, filled.parts, tables.parts).sum()
-    notes = list(survey.notes)
+    coding = survey.coding.passed_as((originals or given)[survey.coding.argument])
+    event_name = survey.names.get("event_name", "")
+    notes = reversed_event_notes(coding, event_name)
     outcome = survey.profiles["Y", 0].settled()
-    _check_outcomes(outcome_name, outcome, survey.profiles["T", 0], allows_missing)
+    _check_outcomes(outcome_name, outcome, coding, survey.profiles["T", 0], allows_missing)
     schema = _learn_schema(survey, outcome_name, categories, notes)
     if cause is not None:
-        schema = replace(schema, causes=causes_in(survey.profiles["event", 0], cause))
+        schema = replace(schema, causes=causes_in(survey.profiles["event", 0], coding, cause))
+    elif coding.argument == "event":
+        check_events(survey.profiles["event", 0], coding, event_name)
     for encoder in (schema.x, schema.encoder):
         _check_width(encoder.width)
     missing = np.array([_in_arms(levels, schema.arms) for levels in survey.without_outcome])
@@ -359,4 +383,5 @@ def take_source(
     without = rows.map(lambda part: part[np.isnan(part.y)])
     if missing.any():
         rows = rows.map(lambda part: part[~np.isnan(part.y)])
-    return Intake(schema, rows, n, seen, filled.map(_members), left_out, notes, without, missing)
+    everyone = filled.map(_members)
+    return Intake(schema, rows, n, seen, everyone, left_out, notes, without, missing, coding)

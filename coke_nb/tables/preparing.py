@@ -21,7 +21,7 @@ from ..causal.splitting import (
 )
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
-from .arguments import SourceInput, TargetInput
+from .arguments import Coding, SourceInput, TargetInput
 from .baseline import TargetSummary, match_table
 from .causes import coding_notes
 from .checks import (
@@ -142,12 +142,14 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
     return assignment.source(rows, counted, d, without), repeats, notes
 
 
-def _checks(schema: Schema, source: Source, is_censored: bool) -> list[str]:
+def _checks(schema: Schema, source: Source, coding: Coding) -> list[str]:
     sample = source.sample
-    if is_censored:
-        notes = check_times(schema, sample) + coding_notes(sample, schema.causes)
+    if coding.argument == "event":
+        notes = check_times(schema, sample, coding) + coding_notes(sample, schema.causes)
     else:
-        notes = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(schema, sample)
+        notes = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(
+            schema, sample, coding
+        )
         notes += pair_notes(schema, sample, "Y")
     return notes + wild_in_source(schema, source.values_seen()) + check_sites(schema, sample)
 
@@ -173,7 +175,7 @@ def prepare(
         notes.append(_repeats_note(sum(repeats.in_arms), study.n, together is not None))
     population, more = _population(study, schema, given, target, seed)
     source = replace(source, sites=len(schema.sites), causes=len(schema.causes) or 1)
-    notes += more + _checks(schema, source, is_censored=given.event is not None)
+    notes += more + _checks(schema, source, study.coding)
     facts = StudyFacts(
         arm_rows=tuple(source.counts.sum(axis=0).tolist()),
         clusters=len(source.clusters.sizes) if source.clusters else 0,

@@ -20,6 +20,8 @@ from ..compute.arrays import Floats
 from .columns import (
     FORMATS,
     MOST_LEVELS,
+    TO_DATES,
+    TO_NUMBERS,
     Reading,
     kind_of,
     label,
@@ -152,7 +154,7 @@ _CLASS = re.compile(r"([<>≤≥]=? ?[\d.]+|[\d.]+ ?(\+|(-|–|to) ?[\d.]+|(or|a
 def disguise(levels: Counter[str]) -> str | None:
     """What text that should not be a category seems to hold, and what to do about it."""
     advice = {
-        "dates": "Convert it with pandas.to_datetime(column, format=...)",
+        "dates": f"Convert it with {TO_DATES}",
         "numbers": "Read the file with pandas' decimal=, thousands= or na_values=, or clean the "
         "column and use pandas.to_numeric",
     }
@@ -176,6 +178,17 @@ def _are_classes(profile: Profile) -> bool:
     return is_few and (bool(profile.order) or all(map(_CLASS.fullmatch, others)))
 
 
+def _conversion(profile: Profile) -> str:
+    """How to turn a categorical into numbers. A word such as "89 or older" is not a gap."""
+    words = [text for text in profile.levels if kind_of([text]) == "category"]
+    if not words:
+        return f"Convert it with {TO_NUMBERS}"
+    return (
+        f"Its labels such as {words[:3]} may stand for amounts, so read the file with "
+        f"convert_categoricals=False. Only if they all mean missing, convert it with {TO_NUMBERS}"
+    )
+
+
 def check_levels(profile: Profile, where: str) -> str | None:
     """Refuse text that should not become a category. Return a warning if it is only doubtful."""
     levels = profile.levels
@@ -185,7 +198,7 @@ def check_levels(profile: Profile, where: str) -> str | None:
             f"{where} cannot be read safely: it has {hidden}. If these are labels, say so with "
             '.astype("category").'
         )
-    convert = 'Convert it with pandas.to_numeric(column.astype(object), errors="coerce")'
+    convert = _conversion(profile)
     if profile.facts["quantities"] and len(levels) > MOST_LEVELS:
         raise ValueError(
             f"{where} holds numbers but is typed as categorical, and a category can have at most "
@@ -200,8 +213,8 @@ def check_levels(profile: Profile, where: str) -> str | None:
     if profile.facts["quantities"]:
         return (
             f"{where} holds numbers but is typed as categorical, as read_stata leaves a column "
-            f"with a value label. It is used as labels, without their order. {convert}, or "
-            "rename its categories to text if they are labels."
+            f"with a value label. It is used as labels, without their order. {convert}. If "
+            "they are labels, rename its categories to text."
         )
     if hidden and kind_of(list(levels)) == "category" and not _are_classes(profile):
         return f"{where} is typed as categorical and is used that way, but it has {hidden}."
