@@ -83,7 +83,8 @@ from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
 from ..saving.without_rows import without_rows
-from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms
+from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms, listed_arms
+from ..tables.frames import check_indexes
 from ..tables.intake import Schema
 from ..tables.preparing import prepare
 
@@ -259,7 +260,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     def _labels(self) -> list[Any]:
         """The arms, as the caller named them."""
         categories = self._as_fitted().categories
-        return [0, 1] if categories is None else list(np.asarray(categories, dtype=object).ravel())
+        return [0, 1] if categories is None else listed_arms(categories)
 
     def _direction(self, T0: Any, T1: Any) -> tuple[Fitted, float]:
         """The two arms that an average compares, and the sign of its effect."""
@@ -280,7 +281,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         T0, T1 : label or column of labels, optional
             The effect is that of moving from `T0` to `T1`; by default, from control to treated.
             They take the treatment's labels, or 0 and 1 if those are not its labels. With more
-            than two arms, `T1` must be given.
+            than two arms, `T1` must be given, unless the first two of `categories` are 0 and 1: it
+            is then 1 by default, as in EconML. A pandas column must have the index of `X`. If `X`
+            has several Dask partitions, each must be one label.
 
         Returns
         -------
@@ -293,7 +296,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         """
         if self._kept.has_several_arms:
             return effects_between(self._kept, X, T0, T1, None)[0]
-        request = Request(("effect",), contrast(self._kept_pair.schema, T0, T1))
+        request = Request(("effect",), contrast(self._kept_pair.schema, T0, T1, X))
         return predict_columns(self._kept_pair, X, request)[0]
 
     def effect_interval(
@@ -320,7 +323,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             lower, upper = effects_between(self._kept, X, T0, T1, alpha)
             return lower, upper
         z = row_critical_value(self._kept_pair, alpha)
-        request = Request(("lower", "upper"), contrast(self._kept_pair.schema, T0, T1), z)
+        request = Request(("lower", "upper"), contrast(self._kept_pair.schema, T0, T1, X), z)
         lower, upper = predict_columns(self._kept_pair, X, request)
         return lower, upper
 
@@ -536,6 +539,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.effect_by_group("sex")
         """
+        check_indexes(
+            {"by": by, "target_weight": target_weight, "target_clusters": target_clusters}
+        )
         return group_table(self._fitted, by, self._target(X, target_weight, target_clusters), alpha)
 
     def best_linear_projection(

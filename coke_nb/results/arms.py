@@ -27,6 +27,8 @@ from .predicting import (
     CONTROL,
     TREATED,
     Request,
+    arms_of_rows,
+    named_arms,
     predict,
     predict_columns,
     row_critical_value,
@@ -48,7 +50,7 @@ def arm_numbers(whole: Fitted, T: Any, argument: str) -> Ints:
     known = {label: k for k, label in enumerate(schema.arms)}
     if not any(label.isdigit() for label in (*schema.arms, *schema.other_labels)):
         known |= {str(k): k for k in range(len(schema.arms))}
-    codes, values = pd.factorize(np.asarray(T, dtype=object).ravel(), use_na_sentinel=False)
+    codes, values = pd.factorize(named_arms(schema, T, argument), use_na_sentinel=False)
     labels = [str(arm_label(value)) for value in values]
     if unknown := [label for label in labels if label not in known]:
         raise ValueError(
@@ -72,9 +74,8 @@ def named_pair(whole: Fitted, control: Any, treated: Any, names: Sequence[str]) 
 # %% ../../nbs/api/results/31_arms.ipynb #76405fa1
 def effects_between(whole: Fitted, X: Any, T0: Any, T1: Any, alpha: float | None) -> list[Any]:
     """Each row's effect or, given a significance level, its two limits."""
+    T0, T1 = arms_of_rows(whole.schema, X, T0, T1)
     start, end = arm_numbers(whole, T0, "T0"), arm_numbers(whole, T1, "T1")
-    if 1 < len(start) != len(end) > 1:
-        raise ValueError(f"T0 and T1 must have one length; found {len(start)} and {len(end)}.")
     signs = {
         (a, b): 1.0 * ((start == a) & (end == b)) - ((start == b) & (end == a))
         for a, b in all_pairs(whole)
@@ -143,7 +144,7 @@ def pair_averages(
 def arm_table(by_pair: ByPair, labels: Sequence[Any], alpha: float) -> pd.DataFrame:
     rows = [by_pair[CONTROL_ARM, arm].row("treated", alpha) for arm in range(1, len(labels))]
     rows.insert(0, by_pair[CONTROL_ARM, 1].row("control", alpha))
-    index = pd.Index(list(labels), name="arm")
+    index = pd.Index(list(labels), name="arm", tupleize_cols=False)
     return pd.DataFrame(rows, index, ["estimate", "std_error", "lower", "upper"])
 
 
@@ -196,5 +197,7 @@ def curves_by_arm(
     """Every arm's curve, under its label."""
     tables = [curve_table(target_curves(pair, target), alpha) for pair in against_control(whole)]
     own = [tables[0].query("arm == 'control'"), *(t.query("arm == 'treated'") for t in tables)]
-    named = [table.assign(arm=label) for table, label in zip(own, labels, strict=True)]
+    named = [
+        table.assign(arm=[label] * len(table)) for table, label in zip(own, labels, strict=True)
+    ]
     return pd.concat(named, ignore_index=True)

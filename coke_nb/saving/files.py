@@ -21,8 +21,8 @@ from ..results.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
 from .migration import migrate
-from ..tables.arguments import as_typed
-from ..tables.columns import fold, label
+from ..tables.arguments import arm_label, as_typed, listed_arms
+from ..tables.columns import as_text, fold, label
 from ..tables.encoder import Column
 
 # %% ../../nbs/api/saving/05_files.ipynb #7886a80f
@@ -60,6 +60,14 @@ def _with_its_own_reading(fitted: Fitted, categories: Sequence[Any]) -> Fitted:
     return replace(fitted, schema=schema)
 
 # %% ../../nbs/api/saving/05_files.ipynb #4f70490c
+def _plain_label(value: Any) -> Any:
+    """An arm's label as a file can hold it: itself, its text, or else the form that is matched."""
+    parts = value if isinstance(value, tuple) else (value,)
+    if all(isinstance(part, str | numbers.Real | np.bool_) for part in parts):
+        return value
+    return as_text(value) if arm_label(as_text(value)) == arm_label(value) else arm_label(value)
+
+
 def _plain_settings(settings: Mapping[str, Any], fitted: Fitted) -> dict[str, Any]:
     plain = dict(settings)
     if not isinstance(plain["random_state"], numbers.Integral):
@@ -69,8 +77,7 @@ def _plain_settings(settings: Mapping[str, Any], fitted: Fitted) -> dict[str, An
     if plain.get("cause") is not None:
         plain["cause"] = fitted.schema.causes[0]
     if (categories := plain["categories"]) is not None:
-        are_plain = all(isinstance(c, str | numbers.Real | np.bool_) for c in categories)
-        plain["categories"] = tuple(categories) if are_plain else fitted.schema.arms
+        plain["categories"] = tuple(map(_plain_label, listed_arms(categories)))
     return plain
 
 
