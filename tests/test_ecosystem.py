@@ -1,8 +1,10 @@
 """Other people's tools, threads, forks and installs."""
 
 import ast
+import errno
 import os
 import pickle
+import runpy
 import shutil
 import subprocess
 import sys
@@ -10,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import resolve_name
 
 import joblib
+import numba
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -64,6 +67,28 @@ def test_econmls_tools_run_on_a_fitted_model():
     )
     policy.interpret(model, STUDY.X_target)
     assert np.mean(policy.treat(STUDY.X_target) == (STUDY.cate > 0)) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_validate_takes_the_constant_effect_that_drtester_cannot():
+    from econml.validate import DRTester
+
+    rng = np.random.default_rng(0)
+    X, T = rng.normal(size=(900, 3)), rng.integers(0, 2, 900)
+    Y = X[:, 0] + T + rng.normal(size=900)
+    train, test = ((X[rows], T[rows], Y[rows]) for rows in (slice(450), slice(450, None)))
+    model = COKE().fit(train[2], train[1], X=train[0])
+    assert np.ptp(model.effect(test[0])) == 0
+    tester = DRTester(
+        model_regression=LinearRegression(), model_propensity=LogisticRegression(), cate=model
+    )
+    with pytest.raises(IndexError):  # If EconML mends this, the guide should drop the limit.
+        tester.fit_nuisance(*test, *train).evaluate_blp(test[0], train[0])
+    result = model.validate(test[2], test[1], X=test[0])
+    assert "predicts one effect for all" in repr(result)
+    group = result.groups.loc["all"]
+    assert group.predicted == pytest.approx(model.effect(test[0])[0])
+    assert group.lower < 1 < group.upper < group.lower + 0.5
 
 
 @pytest.mark.parametrize(
@@ -170,6 +195,33 @@ def test_an_install_with_nowhere_to_write(tmp_path):
     found = python(code, cwd=tmp_path, env=env | {"HOME": str(tmp_path / "home")})
     assert found == f"{tmp_path / 'coke_nb' / '__init__.py'} True"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("fault", ["full", "empty index", "cut code", "foreign index"])
+def test_a_faulty_cache_only_costs_time(fault, tmp_path, monkeypatch):
+    def start():
+        """The routine, as a new process would find it."""
+        return runpy.run_path(str(tmp_path / "routine.py"), run_name="tests")["twice"]
+
+    def no_space(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "routine.py").write_text(
+        "from coke_nb.compute.threads import compiled\n@compiled()\ndef twice(x): return 2 * x"
+    )
+    with monkeypatch.context() as disk:
+        if fault == "full":
+            disk.setattr(os, "replace", no_space)
+        assert start()(2.0) == 4
+    if fault != "full":
+        (file,) = tmp_path.rglob("*.nbc" if fault == "cut code" else "*.nbi")
+        length = {"empty index": 0, "cut code": 100}.get(fault)
+        file.write_bytes(b"not a pickle" if length is None else file.read_bytes()[:length])
+    for hits in (0, 1):  # the first start mends the cache, and the second uses it
+        twice = start()
+        assert twice(2.0) == 4
+        assert twice.stats.cache_hits.total() == hits
 
 
 def test_importing_is_light():

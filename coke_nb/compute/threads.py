@@ -31,16 +31,44 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 # %% ../../nbs/api/compute/02_threads.ipynb #bcbb919d
+class _OptionalCache:
+    """One of numba's caches, whose failures count as misses."""
+
+    def __init__(self, inner: Any) -> None:
+        self.inner = inner
+        self.cache_path = inner.cache_path
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return self.inner.load_overload(*key)
+        except Exception:  # unpickling a damaged file can raise anything
+            self.flush()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            self.inner.save_overload(*entry)
+        except Exception:
+            self.flush()  # or the index could point to an older entry's code
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self.inner.flush()
+
+# %% ../../nbs/api/compute/02_threads.ipynb #35b7de9e
 def compiled(sums: bool = False) -> Callable[[_Function], _Function]:
     """Compile a function with numba, releasing the GIL and caching where that is possible."""
     flags = {"contract", "nnan", "ninf", "nsz"} | ({"reassoc"} if sums else set())
     options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
 
     def decorate(function: _Function) -> _Function:
+        jit: Any
         try:
             jit = numba.njit(cache=function.__module__ != "__main__", **options)(function)
-        except RuntimeError:  # no writable place for the cache
+        except (RuntimeError, OSError):  # no writable place for the cache
             jit = numba.njit(**options)(function)
+        if hasattr(jit, "_cache"):  # it has none if compiling is switched off
+            jit._cache = _OptionalCache(jit._cache)
         return cast(_Function, jit)
 
     return decorate
