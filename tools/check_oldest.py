@@ -12,6 +12,7 @@ TESTS = [
     "tests/test_referee.py",
     "tests/test_plots.py",
     "tests/test_dask.py",
+    "tests/test_results.py",  # only pandas 2 makes tables that are views of arrays
 ]
 SELECTION = "not fresh_process and not never_gathers and not killed and not runner"
 

@@ -1072,7 +1072,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     @property
     def folds_(self) -> list[Fold]:
         """Each pass's penalties, losses and choice."""
-        return list(self._fitted.estimate.folds)
+        return copy.deepcopy(list(self._fitted.estimate.folds))
 
     @property
     def solver_(self) -> str:

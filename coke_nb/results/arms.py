@@ -9,6 +9,7 @@ __all__ = ['ByPair', 'arm_numbers', 'named_pair', 'effects_between', 'effects_by
 # %% ../../nbs/api/results/31_arms.ipynb #64883efe
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,15 +111,15 @@ def outcomes_by_arm(whole: Fitted, X: Any, labels: Sequence[Any]) -> Any:
     return _beside([tables[0]["control"], *(table["treated"] for table in tables)], labels)
 
 
+def _limits_by_arm(by_arm: Sequence[AverageInference], alpha: float) -> tuple[Floats, Floats]:
+    lower, upper = np.transpose([one.conf_int_mean(alpha=alpha) for one in by_arm])
+    return lower, upper
+
+
 def inference_by_arm(by_arm: Sequence[AverageInference]) -> AverageInference:
     """Several arms' ATEs, as the arrays that EconML's tools ask for."""
-
-    def limits(alpha: float) -> tuple[Floats, Floats]:
-        lower, upper = np.transpose([one.conf_int_mean(alpha=alpha) for one in by_arm])
-        return lower, upper
-
     means, spreads = np.transpose([(one.mean_point, one.std_point) for one in by_arm])
-    return AverageInference(means, spreads, limits)
+    return AverageInference(means, spreads, partial(_limits_by_arm, by_arm))
 
 # %% ../../nbs/api/results/31_arms.ipynb #7c9b4cbf
 ByPair = dict[tuple[int, int], Average]

@@ -132,7 +132,7 @@ def study_curves(fitted: Fitted, names: Sequence[Any] = ARM_NAMES) -> pd.DataFra
 def numbers_at_risk(fitted: Fitted, names: Sequence[Any] = ARM_NAMES) -> pd.DataFrame:
     """The source's numbers at risk, with a row for each arm and a column for a few times."""
     followed = fitted.curves.follow_up
-    return pd.DataFrame(followed.at_marks, list(names), followed.marks)
+    return pd.DataFrame(followed.at_marks, list(names), followed.marks.copy(), copy=True)
 
 
 def medians(table: pd.DataFrame) -> pd.DataFrame:

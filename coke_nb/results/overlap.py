@@ -188,7 +188,7 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n, most)
     *ratios, size = density_ratio(source, target)
     weighting = "the density ratio"
-    has_other_arms = given.X is None and fitted.other_arms is not None  # among the matched rows
+    has_other_arms = fitted.other_arms is not None  # among the matched rows
     if population.baseline is not None and not has_other_arms:
         size = kish_size(rows.weight)
         weighting = "the weights that match the table"
@@ -219,8 +219,8 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
         log_ratio_target=ratios[1],
         propensity_control=propensity[arm == 0],
         propensity_treated=propensity[arm == 1],
-        source_weight=source.weight,
-        target_weight=target.weight,
+        source_weight=source.weight.copy(),
+        target_weight=target.weight.copy(),
         control_weight=source.weight[arm == 0],
         treated_weight=source.weight[arm == 1],
         outside=pd.Series(outside, dtype=np.float64, name="share").rename_axis("covariate"),

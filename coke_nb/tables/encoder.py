@@ -264,7 +264,7 @@ class Encoder:
 
     def decode(self, codes: Floats) -> pd.DataFrame:
         """The cleaned table that the codes stand for."""
-        table = pd.DataFrame(codes[:, : len(self.columns)], columns=self.names)
+        table = pd.DataFrame(codes[:, : len(self.columns)], columns=self.names, copy=True)
         for column, x in zip(self.columns, codes.T, strict=False):
             if column.kind == "date":
                 table[column.name] = np.round(x * 86_400_000).astype("datetime64[ms]")
