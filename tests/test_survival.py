@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import coke_nb
 from benchmarks.survival_problems import TUNING
@@ -150,14 +151,30 @@ def test_the_curves_end_at_the_chances_of_survival():
     np.testing.assert_allclose(ends, arms, atol=0.004)
 
 
+def test_the_intervals_of_rows_are_as_wide_as_their_errors():
+    """The rows of one fit err together, so one fit cannot show coverage.
+
+    A fit's errors here are mostly in a level and a slope, so its mean squared standardised error
+    is about a chi-squared on 2 degrees, over 2. The bound is the 99% point for honest intervals,
+    and is what intervals that cover 87% would give on average.
+
+    Smaller studies fall short: with 500 rows, these intervals covered 90% over 100 fits.
+    """
+    fits = 16
+    squares = []
+    for seed in range(fits):
+        study = PROBLEM(seed, 100)
+        lower, upper = fit(study).effect_interval(study.X_target)
+        error = (lower + upper) / 2 - PROBLEM.effects(study.X_target.to_numpy())
+        squares.append(np.mean((error / (upper - lower) * 2 * stats.norm.ppf(0.975)) ** 2))
+    assert 0.4 < np.mean(squares) < stats.chi2.ppf(0.99, 2 * fits) / (2 * fits)
+
+
 def test_the_shared_calls_work():
     model = usual()
     outcomes = model.outcomes(STUDY.X_target)
-    lower, upper = model.effect_interval(STUDY.X_target)
-    truth = PROBLEM.effects(STUDY.X_target.to_numpy())
     np.testing.assert_allclose(outcomes.treated - outcomes.control, model.effect(STUDY.X_target))
     assert outcomes.min().min() >= 0 and outcomes.max().max() <= 3
-    assert np.mean((lower <= truth) & (truth <= upper)) > 0.8
     assert model.heterogeneity_test().covariates["x2"] < 0.01
     assert model.best_linear_projection("x2").lower["x2"] > 0
     groups = model.effect_by_group(STUDY.X_target.x2 > 0.6)
