@@ -2,7 +2,7 @@
 
 Each file in `released` lists one release's public names, with the parameters of those that are
 called: their name, their kind and their default. The files are never regenerated. In order, they
-are those of the releases 1e59cdb, f68da06 and 1f51351.
+are those of the releases 1e59cdb, f68da06, 1f51351 and b545ed1.
 """
 
 import inspect
@@ -58,7 +58,7 @@ def test_released_names_and_signatures_still_hold(release):
 def test_a_break_would_be_seen():
     released = [["a", POSITIONAL[1], None], ["b", "KEYWORD_ONLY", "1"], ["c", "KEYWORD_ONLY", "1"]]
     assert len(list(breaks(lambda new, a, *, b=2: None, released))) == 4
-    assert len(RELEASES) >= 3
+    assert len(RELEASES) >= 4
 
 
 def study_in_single_precision(n=240):
