@@ -198,22 +198,26 @@ def test_pool_agrees_with_rubins_rules_by_hand(risks):
     assert pooled.index.equals(risks[0].contrasts().index)
     for name in ("difference", "odds_ratio"):
         each = pd.DataFrame([model.contrasts().loc[name] for model in risks])
-        back = float
+        row = pooled.loc[name]
+        found = row[["estimate", "lower", "upper"]].to_numpy()
         if name == "odds_ratio":
             each = each.assign(
                 estimate=np.log(each.estimate), std_error=each.std_error / each.estimate
             )
-            back = np.exp
+            found = np.log(found)
         added = each.estimate.var() * 4 / 3
         variance = (each.std_error**2).mean() + added
         share = added / variance
-        degrees = pooled.degrees[name]
-        assert 0.7 * 2 / share**2 < degrees / (1 - degrees / 500) and degrees < 2 / share**2
-        upper = each.estimate.mean() + stats.t.ppf(0.95, degrees) * variance**0.5
-        expected = [back(each.estimate.mean()), back(upper), share]
-        assert pooled.loc[
-            name, ["estimate", "upper", "missing_information"]
-        ].tolist() == pytest.approx(expected)
+        if name == "difference":
+            assert row.iloc[[0, 1, 5]].tolist() == pytest.approx(
+                [each.estimate.mean(), variance**0.5, share]
+            )
+            assert 0.7 * 2 / share**2 < row.degrees / (1 - row.degrees / 500)
+            assert row.degrees < 2 / share**2
+        margin = stats.t.ppf(0.95, row.degrees) * variance**0.5
+        textbook = each.estimate.mean() + margin * np.array([0, -1, 1])
+        np.testing.assert_allclose(found, textbook, atol=0.03 * margin)  # score limits are not t's
+        assert row.missing_information == pytest.approx(share, abs=0.01)
 
 
 def test_pool_refuses_other_questions(study, risks):
@@ -223,9 +227,9 @@ def test_pool_refuses_other_questions(study, risks):
         "the effect that they estimate": fit(copy),
         "the arms": fit(binary, model=COKE(categories=(1, 0))),
         "the columns of W": fit(binary, W=None),
-        "the target's rows": fit(binary, X_target=binary[:100]),
+        "targets .* the number of rows": fit(binary, X_target=binary[:100]),
         "the targets of models": fit(binary, X_target=trial(seed=1)),
-        "the outcomes of models": fit(binary.assign(y=binary.index % 3 == 0)),
+        "in their outcomes": fit(binary.assign(y=binary.index % 3 == 0)),
     }
     for words, other in others.items():
         with pytest.raises(ValueError, match=words):

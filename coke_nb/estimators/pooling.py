@@ -23,6 +23,8 @@ def pool(models: Iterable[EffectModel], *, alpha: float = 0.05) -> pd.DataFrame:
     ----------
     models : list of COKE or of SurvivalCOKE
         Two or more, with the same arms, covariates, design and target. Twenty is a usual number.
+        Any column may have been imputed, the treatment and the target's too. Fits whose data
+        differ by far more than imputation explains are refused, but a small change can pass.
     alpha : float
         The significance level.
 
@@ -30,8 +32,9 @@ def pool(models: Iterable[EffectModel], *, alpha: float = 0.05) -> pd.DataFrame:
     -------
     DataFrame
         The rows and columns of `contrasts()`, with Barnard and Rubin's `degrees` of freedom, and
-        the share of the variance that is due to imputation, as `missing_information`. Ratios are
-        pooled on the log scale. The limits are t limits, so they need more than a few events.
+        the share of the variance that is due to imputation, as `missing_information`. The limits
+        allow for few events, as those of `contrasts()` do. A ratio is that of the pooled means,
+        and a hazard ratio is pooled on the log scale.
 
     Examples
     --------
