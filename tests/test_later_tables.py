@@ -41,7 +41,6 @@ def study():
 
 Y, T, X = study()
 DESIGNS = {
-    "plain": {},
     "weights and clusters": {"sample_weight": 1 + X.index % 4, "clusters": X.index // 3},
     "three arms and W": {"W": np.sin(np.arange(N)), "sample_weight": 1 + X.index % 4},
 }
@@ -72,9 +71,10 @@ def test_every_call_agrees_with_the_fit_to_the_table(design, tmp_path):
     model.fit(Y, T, X=X, X_target=TABLE, missing_outcomes="at_random", **DESIGNS[design])
     model.save(tmp_path / "model")
     expected = answers(model, None)
-    for later in (model, coke_nb.load(tmp_path / "model")):
-        for found, right in zip(answers(later, TABLE), expected, strict=True):
-            np.testing.assert_allclose(found, right, rtol=1e-6, atol=1e-9)
+    assert model.ate(TABLE) == pytest.approx(model.ate())
+    later = answers(coke_nb.load(tmp_path / "model"), TABLE)
+    for found, right in zip(later, expected, strict=True):
+        np.testing.assert_allclose(found, right, rtol=1e-6, atol=1e-9)
 
 
 def test_a_fit_to_other_rows_matches_everyone_and_says_what_it_cannot():

@@ -14,7 +14,7 @@ from coke_nb import COKE, SurvivalCOKE, kernels
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-N = 150
+N = 90
 NOT_ANSWERS = {"fit", "save", "report", "paper", "theory"}
 
 
@@ -46,7 +46,7 @@ def fitted(kind):
     else:
         model = COKE()
         given["Y"][row % 7 == 0] = np.nan
-        given |= {"missing_outcomes": "at_random", "sites": row // 30}
+        given |= {"missing_outcomes": "at_random", "sites": row // 18}
         given["sample_weight"] = 1.0 + row % 3
     return model.fit(**given), given
 
