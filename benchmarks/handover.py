@@ -1,7 +1,11 @@
 """What a report and a file without rows cost, and how close that file's answers are.
 
 Times are CPU times, over that of the fit in the same run. A move is the distance from the whole
-model's answer, in its standard errors, for new people from the target's population.
+model's effect, in its standard errors, for new people from the target's population.
+
+The second table has the coverage of averages over new tables, which rest on the model. The effect
+is larger in just the part of the population that the table comes from, by a random amount that
+the fit can often miss.
 """
 
 import tempfile
@@ -14,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from benchmarks.common import CHECKPOINTS, report
 from benchmarks.problems import Floats
@@ -21,6 +26,7 @@ from coke_nb import COKE, SurvivalCOKE, load
 from coke_nb.studies import run
 
 RUNS = 1
+COVERAGE_RUNS = 100
 SHIFT = 0.3
 DESIGNS = {  # rows and columns
     "continuous": (2000, 5),
@@ -65,11 +71,6 @@ def timed(function: Callable[[], Any]) -> tuple[Any, float]:
     return function(), time.process_time() - start
 
 
-def average_move(model: Any, shared: Any, X: Floats) -> float:
-    whole, without = (np.array(one.ate_interval(X, T1=1)) for one in (model, shared))
-    return float(np.abs(without - whole).max() / (np.ptp(whole) / 3.92))
-
-
 def handover(name: str, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
@@ -84,14 +85,59 @@ def handover(name: str, seed: int) -> dict[str, float]:
         shared = load(path)
     whole, without = (np.array(one.effect_interval(new, T1=1)) for one in (model, shared))
     error = np.diff(whole, axis=0)[0] / 3.92
+    moves = np.abs(shared.effect(new, T1=1) - model.effect(new, T1=1)) / error
+    widths = np.diff(without, axis=0) / np.diff(whole, axis=0)
     return {
         "report / fit": reporting / fitting,
         "save / fit": saving / fitting,
-        "file (MB)": size / 1e6,
-        "move: effect": np.max(np.abs(shared.effect(new, T1=1) - model.effect(new, T1=1)) / error),
-        "move: its limits": np.max(np.abs(without - whole) / error),
-        "move: ATE's limits": average_move(model, shared, new),
-        "move: a group's": average_move(model, shared, new[new[:, 0] > SHIFT]),
+        "file (kB)": size / 1e3,
+        "move: root mean square": np.sqrt(np.mean(moves**2)),
+        "move: largest": moves.max(),
+        "width: 5%": np.quantile(widths, 0.05),
+        "width: 95%": np.quantile(widths, 0.95),
+    }
+
+
+TABLES: dict[str, Callable[[Floats], Any]] = {  # each person's chance of being in the table
+    "the same population": lambda X: np.ones(len(X)),
+    "a shifted population": lambda X: expit(X[:, 0] + X[:, 1] - 1),
+    "one cut": lambda X: X[:, 0] > 0.7,
+    "three cuts": lambda X: (X[:, :3] > -0.25).all(axis=1),
+    "a narrow band": lambda X: np.abs(X[:, 0]) < 0.25,
+    "an interaction": lambda X: X[:, 0] * X[:, 1] > 0,
+}
+
+
+def new_table(table: str, seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(seed)
+    n = rng.choice([300, 600, 2000])
+    kind = rng.choice(["continuous", "binary", "cost"])
+    step = rng.uniform(0, 20) / np.sqrt(n) * (2 if kind == "binary" else 1)
+
+    def means(X: Floats, T: Any) -> Floats:
+        index = 0.5 * X[:, 0] + 0.5 * np.sin(X[:, 2]) + T * (0.3 + step * TABLES[table](X))
+        return np.asarray(
+            {"continuous": index, "binary": expit(index), "cost": np.exp(index)}[kind]
+        )
+
+    X = rng.normal(size=(n, 5))
+    T = rng.random(n) < expit(rng.choice([0, 0.7]) * X[:, 0])
+    mean = means(X, T)
+    draws = mean + rng.normal(size=n), rng.random(n) < mean, mean * rng.exponential(size=n)
+    model = COKE().fit(draws[["continuous", "binary", "cost"].index(kind)], T, X=X)
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder, "model.coke"), rows=False)
+        shared = load(Path(folder, "model.coke"))
+    everyone = rng.normal(size=(100_000, 5))
+    everyone = everyone[rng.random(len(everyone)) < TABLES[table](everyone)]
+    truth = np.mean(means(everyone, 1) - means(everyone, 0))
+    rows = everyone[: rng.choice([50, 1000])]
+    whole, without = (one.ate_interval(rows) for one in (model, shared))
+    return {
+        "coverage, with the rows": whole[0] < truth < whole[1],
+        "coverage, without": without[0] < truth < without[1],
+        "width over that with the rows": np.ptp(without) / np.ptp(whole),
     }
 
 
@@ -102,6 +148,10 @@ if __name__ == "__main__":
     runs = run(
         handover, [{"name": name} for name in DESIGNS], RUNS, checkpoint=checkpoint, n_jobs=1
     )
-    by_design = runs.drop(columns="repetition").groupby("name", sort=False)
-    medians, largest = by_design.median().iloc[:, :3], by_design.max().iloc[:, 3:]
-    report("handover", pd.concat([medians, largest], axis=1).rename_axis("design"))
+    report("handover", runs.drop(columns="repetition").set_index("name").rename_axis("design"))
+    checkpoint = checkpoint.with_stem("new_tables")
+    runs = run(
+        new_table, [{"table": name} for name in TABLES], COVERAGE_RUNS, checkpoint=checkpoint
+    )
+    by_table = runs.drop(columns="repetition").groupby("table", sort=False)
+    report("new_tables", by_table.mean().iloc[:, :2].join(by_table.median().iloc[:, 2:]))

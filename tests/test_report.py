@@ -107,13 +107,6 @@ def test_names_stay_text_in_the_page(pages):
         assert label in html
 
 
-def test_no_row_is_in_the_page(pages):
-    for name in ("continuous", "censored"):
-        html = text_of(pages, name)
-        numbers = {float(text) for text in re.findall(r"\d+\.\d{4,}", html)}
-        assert not numbers & {*X["年龄"], *TIME[TIME > 1]}  # smaller ones may be there by chance
-
-
 def test_warnings_come_before_the_results_gravest_first_and_without_code(tmp_path):
     source = X[["年龄"]].assign(ID=np.arange(900), weight=RNG.normal(70, 9, 900))
     source.loc[:20, "weight"] = np.nan

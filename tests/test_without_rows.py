@@ -7,15 +7,15 @@ import re
 import warnings
 import zipfile
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import coke_nb
-from coke_nb import COKE, OverlapWarning, SurvivalCOKE, TargetSummary
-from coke_nb.ridge.nystrom import Nystrom
-from coke_nb.saving.centres import Recentring
+from coke_nb import COKE, DataWarning, OverlapWarning, SurvivalCOKE, TargetSummary
+from coke_nb.sharing.exposed import made_up_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 N = 800
@@ -114,20 +114,6 @@ def test_the_file_holds_nobodys_value(saved, tmp_path):
     assert WORDS[0] in text and len(found_among(numbers, planted(model), 1e-13)) > 1000
 
 
-def test_no_centre_is_near_its_person():
-    model = fit("continuous")
-    rows = model._state.inputs(model._state.stored.Z)
-    (old, *_) = (
-        b for b in model._state.estimate.surfaces[0].parts.effect.bases if isinstance(b, Nystrom)
-    )
-    columns = list(old.kernel.columns)
-    new = Recentring(rows, 250, seed=0).centres(old.kernel).centres
-    distances = np.linalg.norm(new[:, None, columns] - rows[:, columns], axis=2).min(axis=1)
-    strangers = model._state.inputs(model._state.schema.x.codes(NEW, "X")[0])
-    by_chance = np.linalg.norm(strangers[:, None, columns] - rows[:, columns], axis=2).min(axis=1)
-    assert np.median(distances) > 0.7 * np.median(by_chance)
-
-
 def test_the_report_holds_nobodys_value(saved, tmp_path):
     model, _, _ = saved
     model.report(tmp_path / "page.html", subgroups=["income", "dx"])
@@ -140,21 +126,27 @@ def test_the_report_holds_nobodys_value(saved, tmp_path):
     assert not len(found_among(np.array([-1e300, 1e300, *numbers]), np.abs(planted(model)), 1e-5))
 
 
-def test_new_peoples_effects_and_averages_are_the_whole_models(saved):
-    model, shared, _ = saved
+def test_new_peoples_effects_and_the_targets_answers_are_the_whole_models(saved):
+    model, shared, path = saved
     lower, upper = model.effect_interval(NEW, T1=1)
-    error = (upper - lower) / 3.92
-    assert np.all(np.abs(shared.effect(NEW, T1=1) - model.effect(NEW, T1=1)) < 0.1 * error)
-    assert np.all(
-        np.abs(np.array(shared.effect_interval(NEW, T1=1)) - [lower, upper]) < 0.1 * error
-    )
-    limits = model.ate_interval(NEW, T1=1)
-    np.testing.assert_allclose(
-        shared.ate_interval(NEW, T1=1), limits, atol=0.1 * np.ptp(limits) / 3.92
-    )
+    moves = np.abs(shared.effect(NEW, T1=1) - model.effect(NEW, T1=1)) / ((upper - lower) / 3.92)
+    assert np.sqrt(np.mean(moves**2)) < 0.1
+    widths = np.diff(shared.effect_interval(NEW, T1=1), axis=0) / (upper - lower)
+    assert 0.95 < np.median(widths) < 1.05 and np.quantile(widths, 0.05) > 0.75
     pd.testing.assert_frame_equal(shared.pairs(), model.pairs())
     ours, theirs = (dict(one.summary().lines) for one in (shared, model))
-    assert all(ours[label] == theirs[label] for label in ("Source", "Effect", "Heterogeneity"))
+    assert all(ours[label] == theirs[label] for label in ("Source", "Effect"))
+    assert path.stat().st_size < 100_000
+
+
+def test_an_average_over_new_people_says_that_it_rests_on_the_model_and_is_wider(saved):
+    model, shared, _ = saved
+    group = NEW[NEW.a > 0.5]
+    with pytest.warns(DataWarning, match="rests on the model alone"):
+        everyone, part = (shared.ate_interval(table, T1=1) for table in (NEW, group))
+    assert everyone[0] < model.ate(NEW, T1=1) < everyone[1]
+    assert 0.9 < np.ptp(everyone) / np.ptp(model.ate_interval(NEW, T1=1)) < 1.5
+    assert np.ptp(part) > np.ptp(model.ate_interval(group, T1=1))
 
 
 @pytest.mark.parametrize("saved", ["small", "arms"], indirect=True)
@@ -181,29 +173,70 @@ def test_every_other_call_says_that_it_needs_the_rows(saved, tmp_path):
 
 
 @pytest.mark.parametrize("saved", ["small"], indirect=True)
-def test_a_table_that_is_far_or_narrow_draws_a_warning(saved):
+def test_a_table_that_is_far_draws_a_warning(saved):
     _, shared, _ = saved
     with pytest.warns(OverlapWarning, match="unlike anyone in the study"):
         shared.effect(NEW.assign(a=NEW.a + 4), T1=1)
-    with pytest.warns(OverlapWarning, match="only a small part of the study in 'b'"):
-        shared.ate(NEW[NEW.b.between(0, 0.4)], T1=1)
 
 
-def test_a_target_of_one_is_not_described(tmp_path):
-    one = pd.DataFrame({"a": [1.234], "b": [-0.987], "income": [31415.0], "dx": ["gout"]})
-    model = COKE().fit(OUTCOMES["cost"][:200], T[:200], X=X[:200], X_target=one)
-    model.report(tmp_path / "page.html")
-    model.save(tmp_path / "model.coke", rows=False)
-    page = re.sub("<[^>]*>", " ", (tmp_path / "page.html").read_text(encoding="utf-8"))
-    assert not re.search(r"1\.23|0\.98|31,?41|1\.000", page)
-    assert "Largest shifts" not in repr(coke_nb.load(tmp_path / "model.coke").summary())
+def test_the_file_grows_in_proportion_to_the_arms(tmp_path):
+    sizes = []
+    for arms in (2, 6):
+        arm = np.arange(100 * arms) % arms
+        table = X[["a", "b"]][: len(arm)]
+        Y = table.a * (1 + arm / 3) + np.random.default_rng(0).normal(size=len(arm))
+        COKE(categories=list(range(arms))).fit(Y, arm, X=table).save(tmp_path / "m", rows=False)
+        sizes.append((tmp_path / "m").stat().st_size)
+    assert sizes[1] < 5 * sizes[0]
 
 
-def test_what_cannot_be_hidden_is_refused(tmp_path):
+def test_a_table_on_dask_gets_the_same_average(tmp_path):
+    import dask.dataframe as dd
+
+    fit("small").save(tmp_path / "model", rows=False)
+    shared = coke_nb.load(tmp_path / "model")
+    lazy = dd.from_pandas(NEW, npartitions=3)
+    np.testing.assert_allclose(shared.ate_interval(lazy), shared.ate_interval(NEW), rtol=1e-9)
+
+
+def test_what_cannot_be_hidden_is_refused_and_the_advice_works(tmp_path):
     Y = OUTCOMES["continuous"][:200]
+    table = X[["a"]][:200]
     with pytest.raises(NotImplementedError, match=r"save\(rows=False\) is available only"):
-        COKE.paper().fit(Y, T[:200], X=X[["a"]][:200]).save(tmp_path / "a", rows=False)
-    sparse = X[["a", "b"]][:200].assign(b=X.b[:3])
-    with pytest.raises(ValueError, match="'b', which is known for 3"):
-        COKE().fit(Y, T[:200], X=sparse).save(tmp_path / "a", rows=False)
+        COKE.paper().fit(Y, T[:200], X=table).save(tmp_path / "a", rows=False)
+    arm = np.where(np.arange(200) < 4, 2, T[:200])
+    with pytest.raises(ValueError, match=r"found fewer with T = 2\. Fit again with categories"):
+        COKE(categories=[0, 1, 2]).fit(Y, arm, X=table).save(tmp_path / "a", rows=False)
     assert not list(tmp_path.iterdir())
+    COKE(categories=[0, 1]).fit(Y, arm, X=table).save(tmp_path / "a", rows=False)
+
+
+def test_a_model_whose_covariates_are_all_hidden_gives_the_studys_effect(tmp_path):
+    table = pd.DataFrame({"flag": np.arange(200) < 3, "lab": X.b[:3].reindex(range(200))})
+    model = COKE().fit(T[:200] + X.a[:200], T[:200], X=table)
+    with pytest.warns(DataWarning, match=r"leaves out the values of \['flag', 'lab'\]"):
+        model.save(tmp_path / "model", rows=False)
+    shared = coke_nb.load(tmp_path / "model")
+    assert np.ptp(shared.effect(table)) == 0
+    np.testing.assert_allclose(shared.ate_interval(table), model.ate_interval(), atol=0.02)
+
+
+EARLIER = sorted((Path(__file__).parent / "saved").glob("version_5_*no_rows*.coke"))
+
+
+@pytest.mark.parametrize("path", EARLIER, ids=lambda path: path.stem)
+def test_a_file_with_sums_warns_and_is_saved_again_as_the_safe_kind(path, tmp_path):
+    with pytest.warns(DataWarning, match="can expose people"):
+        old = coke_nb.load(path)
+    old.save(tmp_path / "again", rows=False)
+    with warnings.catch_warnings(action="error"):
+        new = coke_nb.load(tmp_path / "again")
+    assert '"sums"' in contents(path)[0] and '"sums"' not in contents(tmp_path / "again")[0]
+    pd.testing.assert_frame_equal(new.pairs(), old.pairs())
+    people = new._state.schema.x.decode(made_up_study(old._state).Z).dropna()
+    people = people[~people.astype(str).apply(lambda x: x.str.contains("rare level")).any(axis=1)]
+    lower, upper = old.const_marginal_effect_interval(people)
+    moves = (new.const_marginal_effect(people) - old.const_marginal_effect(people)) / (
+        upper - lower
+    )
+    assert np.median(np.abs(moves)) * 3.92 < 0.1

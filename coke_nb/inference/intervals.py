@@ -144,7 +144,8 @@ def score_margins(risk: Floats, std_error: Floats, size: Floats, z: float) -> Fl
     reach = np.sqrt(shift**2 + z**2 * variance / (1 + k))
     rarer = np.minimum(risk, 1 - risk)
     events = np.maximum(rarer * size, 1e-9)
-    exact = rarer - stats.beta.ppf(stats.norm.sf(z), events, size - events + 1)
+    tail = max(stats.norm.sf(z), 1e-15)  # a smaller one cannot be inverted
+    exact = rarer - stats.beta.ppf(tail, events, size - events + 1)
     below = np.where(risk < 0.5, np.maximum(reach - shift, exact), reach - shift)
     above = np.where(risk > 0.5, np.maximum(reach + shift, exact), reach + shift)
     return np.stack([np.minimum(below, risk), np.minimum(above, 1 - risk)], axis=-1)

@@ -110,7 +110,7 @@ class CommonCovariates:
         return np.pad(Z, [(0, 0), (0, len(self.old_scaler.columns) - Z.shape[1])])
 
     def recoded(self, codes: Floats) -> Floats:
-        """The shared model's codes for rows that have these codes in the whole model."""
+        """The shared model's codes for these. A hidden isolated value becomes the mean."""
         codes = codes.copy()
         for j, (old, new) in enumerate(self._both()):
             if new.kind == "empty":
@@ -119,6 +119,8 @@ class CommonCovariates:
                 places = {old.levels.index(level): k for k, level in enumerate(new.levels)}
                 known = ~np.isnan(codes[:, j])
                 codes[known, j] = [places.get(int(code), UNSEEN) for code in codes[known, j]]
+            else:
+                codes[np.isin(codes[:, j], self._hidden_isolated(j)), j] = new.means[0]
         return codes
 
     def inputs(self, codes: Floats) -> Floats:
