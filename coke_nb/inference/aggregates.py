@@ -39,7 +39,7 @@ class FinishedAnswers:
 
 # %% ../../nbs/api/inference/20_aggregates.ipynb #73873603
 # A pattern that a fit has missed may be this many times as large as the error of a plain estimate.
-MISSED_PATTERN = 1.5
+MISSED_PATTERN = 2.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,14 +68,14 @@ class CovariateProfile:
         """The χ² divergence from the study of the population that these rows were drawn from."""
         shifts = (np.average(Z, axis=0, weights=weight) - self.means) / self.spreads
         variances, axes = np.linalg.eigh(self.correlations)
-        linear = np.sum((shifts @ axes) ** 2 / np.maximum(variances, CORRELATION_STEP))
+        whitened = axes @ (shifts @ axes / np.sqrt(np.maximum(variances, CORRELATION_STEP)))
         is_seen = self.histograms > 0
         squares = (_histograms(Z, weight) - self.histograms) ** 2
         marginal = np.sum(squares / np.where(is_seen, self.histograms, np.inf), axis=1)
-        curved = np.maximum(marginal - shifts**2, 0).sum()
-        degrees = np.sum(is_seen.sum(axis=1) - 1)
-        by_chance = degrees * (1 / kish_size(weight) + 1 / self.size)
-        return max(float(linear + curved - by_chance), 0.0)
+        by_column = whitened**2 + np.maximum(marginal - shifts**2, 0)
+        by_chance = (is_seen.sum(axis=1) - 1) * (1 / kish_size(weight) + 1 / self.size)
+        log_product = np.sum(np.log1p(by_column) - np.log1p(by_chance))
+        return float(np.expm1(np.clip(log_product, 0, np.log1p(self.size))))
 
     def beyond(self, Z: Floats, weight: Floats) -> Floats:
         """For each column, the proportion of these rows that lies past the histogram's ends."""
