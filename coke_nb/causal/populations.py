@@ -117,13 +117,21 @@ class SourceRows(Rows):
             cause=np.zeros(len(Z), dtype=np.int64),
         )
 
+    @property
+    def arms(self) -> range:
+        return range(int(self.arm.max(initial=0)) + 1)
+
     def in_arm(self, arm: int) -> "SourceRows":
         return self[self.arm == arm]
 
-    def of_pair(self, control: int, treated: int) -> "SourceRows":
-        """The rows of two among several arms, which become the arms 0 and 1."""
-        rows = self[np.isin(self.arm, (control, treated))]
-        return replace(rows, arm=(rows.arm == treated).astype(np.int64))
+    def of_arms(self, arms: Sequence[int]) -> "SourceRows":
+        """The rows of some of the arms, which are numbered afresh in this order."""
+        return self[np.isin(self.arm, arms)].renumbered(arms)
+
+    def renumbered(self, arms: Sequence[int]) -> "SourceRows":
+        """The same rows, with these arms numbered from 0, and one more number for all others."""
+        number = np.select([self.arm == arm for arm in arms], range(len(arms)), len(arms))
+        return replace(self, arm=number.astype(np.int64))
 
     def followed_by(self, others: "SourceRows | None") -> "SourceRows":
         return self if others is None else SourceRows.join([self, others])
@@ -194,8 +202,8 @@ class Clusters:
         """How many clusters have controls, and how many have treated rows."""
         return np.asarray(np.count_nonzero(self.sizes, axis=0))
 
-    def of_pair(self, control: int, treated: int) -> "Clusters":
-        return Clusters(self.sizes[:, [control, treated]], self.fold)
+    def of_arms(self, arms: Sequence[int]) -> "Clusters":
+        return Clusters(self.sizes[:, arms], self.fold)
 
     def design_effect(self, correlation: float) -> float:
         """For the given correlation within a cluster and an arm."""
@@ -268,10 +276,10 @@ class Source:
     def against_control(self, arm: int) -> "Source":
         """The control and one other of several arms. The rest still show how W goes with X."""
         pair = [CONTROL_ARM, arm]
-        factor = self.counts[:, pair].sum() / self.sample.of_pair(*pair).weight.sum()
+        factor = self.counts[:, pair].sum() / self.sample.of_arms(pair).weight.sum()
 
         def two(rows: SourceRows) -> SourceRows:
-            rows = rows.of_pair(*pair)
+            rows = rows.of_arms(pair)
             return replace(rows, weight=rows.weight * factor)
 
         others = self.stored[~np.isin(self.stored.arm, pair)].followed_by(self.without_outcome)
@@ -284,7 +292,7 @@ class Source:
             sample=sample,
             counts=self.counts[:, pair],
             expansion=self.expansion[pair],
-            clusters=self.clusters and self.clusters.of_pair(*pair),
+            clusters=self.clusters and self.clusters.of_arms(pair),
             larger_sample=stored if len(stored) > len(sample) else None,
             marginals=(),
             without_outcome=others if self.has_w else None,

@@ -8,7 +8,7 @@ __all__ = ['LINKS', 'ARM_LOADINGS', 'DIFFERENCE', 'Link', 'Parts', 'Surface', 'm
 # %% ../../nbs/api/inference/03_links.ipynb #7686b6c3
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
@@ -54,6 +54,10 @@ class Link:
 
     def at(self, Z: Floats) -> Self:
         """The link at these rows. Only that of competing events depends on them."""
+        return self
+
+    def with_surfaces(self, change: "Callable[[Surface], Surface]") -> Self:
+        """The link with a `change` to each surface inside it. Only competing events have any."""
         return self
 
     def in_units(self, origin: float, unit: float) -> "Link":

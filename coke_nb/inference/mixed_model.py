@@ -155,12 +155,12 @@ class SiteMeans:
         return np.asarray(self.features[:, :, design.columns] * design.factors)
 
 
-def site_totals(sites: int, site: Ints, arm: Ints, values: Floats) -> Floats:
+def site_totals(sites: int, site: Ints, arm: Ints, values: Floats, arms: int = len(ARMS)) -> Floats:
     """The sums of the rows of `values`, for each site and arm."""
-    totals = np.zeros((sites * len(ARMS), values.shape[1]))
-    groups, by_group = group_totals(len(ARMS) * site + arm, values)
+    totals = np.zeros((sites * arms, values.shape[1]))
+    groups, by_group = group_totals(arms * site + arm, values)
     totals[groups] = by_group
-    return totals.reshape(sites, len(ARMS), -1)
+    return totals.reshape(sites, arms, -1)
 
 
 def site_means(rows: Partitions[ResidualRows], sites: int, dictionary: Dictionary) -> SiteMeans:

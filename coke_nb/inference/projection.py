@@ -9,18 +9,16 @@ __all__ = ['Design', 'Values', 'Sums', 'Model', 'ProjectionRows', 'ProjectionTar
 # %% ../../nbs/api/inference/11_projection.ipynb #50090cfd
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
-from ..causal.populations import ARMS, TargetRows
+from ..causal.populations import TargetRows
 from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions, Rows, total, total_over_groups
-from .balancing import Correction
-from .links import ARM_LOADINGS
 from ..ridge.functions import Functions
 
 # %% ../../nbs/api/inference/11_projection.ipynb #001b263f
@@ -222,64 +220,75 @@ class Modelled:
         means, slopes, design, constant, over_w = arrays
         return cls(means, slopes, design, constant, over_w, sampling, joined("degrees"))
 
+    def of_arms(self, arms: Sequence[int]) -> "Modelled":
+        """The same for some of the arms, if there is one term."""
+        (sampling,) = self.sampling
+        places = np.arange(len(sampling)).reshape(self.means.shape)[:, arms].ravel()
+        return replace(
+            self,
+            means=self.means[:, arms],
+            slopes=self.slopes[:, arms],
+            design=self.design[:, arms],
+            sampling=(sampling[np.ix_(places, places)],),
+        )
+
 # %% ../../nbs/api/inference/11_projection.ipynb #e23a439b
 Model = Callable[[Floats], tuple[Floats, Floats]]  # the means and slopes, by row, arm and outcome
 
 
 def model_over(
-    correction: Correction,
+    designs: Sequence[Functions],
+    over_w: Functions | None,
     model: Model,
     inputs: Callable[[Floats], Floats],
     target: ProjectionTarget,
-    missed: Floats | None = None,
+    missed: Sequence[Floats] | None = None,
 ) -> Modelled:
     """Project the `model` over a target, whose covariates `inputs` puts on the model's scale.
 
-    `missed` has the coefficients of the residuals' regression on the balancing design.
+    `designs` has each arm's balancing design, and `missed` the residuals' regression on it.
     """
-    at_target = correction.balancer.at_target
-    assert at_target.prognostic is not None
-    functions = [at_target.prognostic, at_target.effect]
-    missed_parts = None if missed is None else Functions.stack([f @ missed for f in functions])
-    functions += [correction.over_w] if correction.over_w else []
+    functions = Functions.stack([*designs, *([over_w] if over_w else [])])
+    pairs = () if missed is None else zip(designs, missed, strict=True)
+    missed_by_arm = Functions.stack([design @ coefficients for design, coefficients in pairs])
 
     def values(X: Floats) -> tuple[Floats, Floats]:
         Z = inputs(X)
         means, slopes = model(Z)
-        if missed_parts is not None:
-            both = missed_parts(Z).reshape(means.shape)
-            means = means + np.einsum("njq,ja->naq", both, ARM_LOADINGS)
         shape = len(X), math.prod(means.shape[1:])
-        return means.reshape(shape), slopes.reshape(shape)
+        means = means.reshape(shape)
+        return means if missed is None else means + missed_by_arm(Z), slopes.reshape(shape)
 
     def sums(X: Floats, slopes: Floats, B: Floats, weight: Floats) -> Floats:
         Z = inputs(X)
         weighted = B * weight[:, None]
         totals = [weighted, weighted * B, weighted**2, weighted**4]
-        blocks = [function.sums(Z, weighted) for function in functions]
-        return np.hstack([np.sum(totals, axis=1).T, (weighted * B).T @ slopes, *blocks])
+        balanced = functions.sums(Z, weighted)
+        return np.hstack([np.sum(totals, axis=1).T, (weighted * B).T @ slopes, balanced])
 
     projection = project(values, target, sums)
     k = len(projection.bread)
     c = len(projection.value) // k
-    p = at_target.effect.width
+    arms = len(designs)
     totals, slopes, balanced = np.hsplit(projection.sums, [4, 4 + c])
     weight, mass, squares, fourths = totals.T
-    prognostic, effect, over_w = np.hsplit(projection.bread @ balanced, [p, 2 * p])
+    design, of_w = np.hsplit(projection.bread @ balanced, [arms * designs[0].width])
+    design = design.reshape(k, arms, -1)
     order = np.arange(k * c).reshape(c, k).T.ravel()
-    means = projection.value[order].reshape(k, len(ARMS), -1)
-    design = np.einsum("jkp,ja->kap", np.array([prognostic, effect]), ARM_LOADINGS)
+    means = projection.value[order].reshape(k, arms, -1)
+    if missed is not None:
+        means = means - np.einsum("kap,apq->kaq", design, np.array(missed))
     degrees = np.maximum(squares**2 / fourths - 1, 1)
     covariance = projection.covariance[np.ix_(order, order)]
     if math.isinf(projection.degrees) and target.table_size is None:
         for_centring = np.repeat(np.sqrt(1 + 1 / degrees), c)  # n / (n - 1), as clusters have had
         covariance *= np.outer(for_centring, for_centring)
     return Modelled(
-        means=means if missed is None else means - design @ missed,
-        slopes=(slopes / mass[:, None]).reshape(k, len(ARMS), -1),
+        means=means,
+        slopes=(slopes / mass[:, None]).reshape(k, arms, -1),
         design=design,
         constant=projection.bread @ weight,
-        over_w=over_w,
+        over_w=of_w,
         sampling=(covariance,),
         degrees=np.minimum(degrees, projection.degrees),
     )

@@ -14,7 +14,6 @@ from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..compute.rows import group_totals
 from ..inference.estimate import LearnedEstimate
-from ..inference.incidence import IncidenceLink
 from ..inference.links import Parts, Surface, mixed
 from ..inference.settings import INFERENCE
 from ..inference.uncertainty import Uncertainty, square_root
@@ -65,9 +64,7 @@ class OverW:
 
     def surface(self, surface: Surface) -> Surface:
         """The surface whose means are the given one's, averaged over W."""
-        averaged = surface.link
-        if isinstance(averaged, IncidenceLink):
-            averaged = replace(averaged, rivals=tuple(map(self.surface, averaged.rivals)))
+        averaged = surface.link.with_surfaces(self.surface)
         link = averaged.at(self.without_w)
         index = surface.parts.arms(self.sample.Z)
         wanted = surface.link.at(self.sample.Z).mean(index)

@@ -16,15 +16,16 @@ from ..causal.populations import ARMS, NO_SITE, Source, SourceRows, TargetRows
 from ..compute.arrays import Floats, Ints
 from ..compute.products import quadratic_form
 from ..compute.rows import Partitions, group_totals, sum_tiles
-from ..inference.averages import Averages
 from ..inference.balancing import (
     Balancer,
     BalancingPrior,
     Correction,
+    JointBalancer,
     Residuals,
     WorkingCovariance,
     dispersion,
 )
+from ..inference.corrected import CorrectedMeans
 from ..inference.estimate import LearnedEstimate
 from ..inference.intervals import kish_size
 from ..inference.links import DIFFERENCE, Parts
@@ -109,7 +110,7 @@ def _information(design: JointDesign, rows: SourceRows, covariance: WorkingCovar
 
 def fit_balancer(
     fit: LinkFit, rows: SourceRows, covariance: WorkingCovariance, noise: float
-) -> Balancer:
+) -> JointBalancer:
     wider = fit.learned.wider
     design = JointDesign(fit.dictionary, *wider.balancing)
     penalty = noise * np.eye(len(design.columns))
@@ -122,15 +123,15 @@ def fit_balancer(
     parts = design.parts(root)
     bias_root = noise * root.T * np.sqrt(np.concatenate(shares))
     prior = BalancingPrior(wider.balancing, wider.wide, noise)
-    return Balancer(parts, parts, covariance, bias_root, prior=prior)
+    return JointBalancer(parts, parts, bias_root, prior, covariance=covariance)
 
 # %% ../../nbs/api/learning/26_correcting.ipynb #b6f130bb
 def own_weight_factors(balancer: Balancer, rows: SourceRows) -> Floats:
     weight = balancer.covariance.weight
     leverage = np.empty(len(rows))
-    for arm in ARMS:
+    for arm in rows.arms:
         own = rows.arm == arm
-        design = balancer.at_source.arm(arm)(rows.Z[own])
+        design = balancer.in_source[arm](rows.Z[own])
         design -= np.average(design, axis=0, weights=weight[own])
         leverage[own] = np.sum(design**2, axis=1)
     return np.asarray(1 / (1 - np.minimum((weight - 1) * leverage, INFERENCE.largest_leverage)))
@@ -180,7 +181,7 @@ class CorrectionParts:
 
     source: Source
     design: JointDesign
-    balancer: Balancer
+    balancer: JointBalancer
     leverage: Floats
     over_w: OverW | None
 
@@ -254,8 +255,9 @@ def tie_level(estimate: LearnedEstimate, stored: SourceRows, source: TargetRows)
     correction = estimate.correction
     assert correction is not None
     target = ProjectionTarget(Partitions([ProjectionRows.of(source)]), is_fixed=True)
-    modelled = model_over(correction, estimate.to_average, np.asarray, target)
-    averages = Averages(correction, correction.residuals, stored, modelled)
+    designs = correction.balancer.in_target
+    modelled = model_over(designs, correction.over_w, estimate.to_average, np.asarray, target)
+    averages = CorrectedMeans(correction, correction.residuals, stored, modelled)
     gaps = (averages.value - modelled.means).ravel()
     variance = averages.noise_variances(DIFFERENCE.reshape(1, 1, -1, 1)).item()
     allowed = SETTINGS.level_tolerance * np.sqrt(variance)

@@ -109,7 +109,7 @@ def calibration(
     arm_weights = (np.bincount(rows.arm, w) for w in (balancer.covariance.weight, rows.weight))
     gaps = (whole.centred_score() - stored.centred_score()) * np.divide(*arm_weights)[:, None, None]
     whitened = sum(
-        design.dictionary.coefficients(balancer.at_source.arm(arm)).T @ gaps[arm] for arm in ARMS
+        design.dictionary.coefficients(balancer.in_source[arm]).T @ gaps[arm] for arm in ARMS
     )
     moves = balancer.at(rows, np.transpose(whitened))
     site = np.maximum(rows.site, 0)
