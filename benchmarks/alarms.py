@@ -1,6 +1,5 @@
 """Which warnings the simulated problems and the real files draw, with no mistake put in."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -51,11 +50,10 @@ def real_files() -> Iterator[tuple[str, dict[str, Any]]]:
 
 def messages(arguments: dict[str, Any]) -> list[str]:
     """The start of each warning from a fit, apart from the counts of missing values."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        COKE(progress=False).fit(**arguments)
-    texts = [str(warning.message) for warning in caught]
-    return [re.split(r"\. |, far", text)[0] for text in texts if "has missing values" not in text]
+    with warnings.catch_warnings(action="ignore"):
+        findings = COKE(progress=False).fit(**arguments)._fitted.findings
+    texts = [str(finding) for finding in findings if finding.code != "missing_values"]
+    return [text.partition(". ")[0] for text in texts]
 
 
 def simulated(problem: str, seed: int) -> dict[str, list[str]]:

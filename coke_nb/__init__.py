@@ -8,13 +8,13 @@ from coke_nb.estimators.loading import load
 from coke_nb.estimators.base import indirect
 from coke_nb.estimators.pooling import pool
 from coke_nb.estimators.survival import SurvivalCOKE
+from coke_nb.findings.entries import DataWarning, OverlapWarning
 from coke_nb.results.indirect import IndirectComparison
 from coke_nb.results.layout import Summary
 from coke_nb.results.overlap import Overlap
 from coke_nb.results.sensitivity import Sensitivity
 from coke_nb.results.tipping import TippingPoint
 from coke_nb.results.arms import JointTest
-from coke_nb.results.alerts import DataWarning, OverlapWarning
 from coke_nb.results.heterogeneity import HeterogeneityTest
 from coke_nb.results.validation import Validation
 from coke_nb.tables.baseline import TargetSummary

@@ -19,6 +19,8 @@ from matplotlib.ticker import NullFormatter, PercentFormatter
 from .estimators.base import EffectModel
 from .estimators.coke import COKE
 from .estimators.survival import SurvivalCOKE
+from .findings.alerts import held_back
+from .findings.entries import OverlapWarning
 from .reports.figures import (
     draw_balance,
     draw_comparison,
@@ -31,7 +33,6 @@ from .reports.figures import (
     legend_above,
     name_rows,
 )
-from .results.alerts import OverlapWarning, held_back
 from .results.layout import printable
 from .results.overlap import Overlap
 from .results.sensitivity import Sensitivity, strength

@@ -36,6 +36,7 @@ website:
           - {section: "Kernels", href: api/kernels/index.qmd, contents: "api/kernels/*.ipynb"}
           - {section: "Ridge regression", href: api/ridge/index.qmd, contents: "api/ridge/*.ipynb"}
           - {section: "The paper's methods", href: api/causal/index.qmd, contents: "api/causal/*.ipynb"}
+          - {section: "Findings", href: api/findings/index.qmd, contents: "api/findings/*.ipynb"}
           - {section: "Inference", href: api/inference/index.qmd, contents: "api/inference/*.ipynb"}
           - {section: "The default estimator", href: api/learning/index.qmd, contents: "api/learning/*.ipynb"}
           - {section: "Censored times", href: api/survival/index.qmd, contents: "api/survival/*.ipynb"}
@@ -43,6 +44,7 @@ website:
           - {section: "Data", href: api/data/index.qmd, contents: "api/data/*.ipynb"}
           - {section: "Results", href: api/results/index.qmd, contents: "api/results/*.ipynb"}
           - {section: "Sharing", href: api/sharing/index.qmd, contents: "api/sharing/*.ipynb"}
+          - {section: "Earlier releases", href: api/earlier/index.qmd, contents: "api/earlier/*.ipynb"}
           - {section: "Saving", href: api/saving/index.qmd, contents: "api/saving/*.ipynb"}
           - {section: "Reports", href: api/reports/index.qmd, contents: "api/reports/*.ipynb"}
           - {section: "Estimators", href: api/estimators/index.qmd, contents: "api/estimators/*.ipynb"}

@@ -65,7 +65,7 @@ def read(Y=TIME, T=T, X=X, categories=None, **arguments):
 def said(**arguments):
     """The refusal, or else the warnings."""
     try:
-        return " ".join(read(**arguments).notes)
+        return " ".join(map(str, read(**arguments).findings))
     except (TypeError, ValueError) as error:
         return str(error)
 

@@ -230,8 +230,8 @@ def test_importing_is_light():
 
 
 LAYERS = [
-    *("compute", "kernels", "ridge", "causal", "inference", "learning", "survival"),
-    *("tables", "data", "results", "sharing", "saving", "reports", "estimators"),
+    *("compute", "kernels", "ridge", "causal", "findings", "inference", "learning", "survival"),
+    *("tables", "data", "results", "sharing", "earlier", "saving", "reports", "estimators"),
     *("plots", "studies"),
 ]
 

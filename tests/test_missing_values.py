@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from coke_nb import COKE, DataWarning, TargetSummary
-from coke_nb.reports.cautions import for_a_reader
+from coke_nb.sharing.reader import for_a_reader
 from coke_nb.tables.checks import codes_in_binary
 from coke_nb.tables.intake import take_source
 
@@ -164,6 +164,6 @@ def test_real_counts_are_rarely_taken_for_codes():
 
 
 def test_the_code_is_named_by_the_fit_and_explained_to_a_reader():
-    with pytest.warns(DataWarning, match="Y has the value 9, and is otherwise binary") as caught:
-        COKE.paper().fit(np.where(AGE > 60, 9, Y > 0), T, X=AGE[::-1])
-    assert "codes for a missing outcome" in for_a_reader(str(w.message) for w in caught)[0]
+    with pytest.warns(DataWarning, match="Y has the value 9, and is otherwise binary"):
+        model = COKE.paper().fit(np.where(AGE > 60, 9, Y > 0), T, X=AGE[::-1])
+    assert "codes for a missing outcome" in for_a_reader(model._fitted.findings)[0]

@@ -87,7 +87,7 @@ def test_a_fit_that_is_far_from_an_arms_own_mean_is_reported(clean):
     assert check_study(fitted, None) == []
     moved = replace(fitted.source, y=fitted.source.y + fitted.source.arm)
     (message,) = check_study(replace(fitted, source=moved), None)
-    assert "treated arm a mean outcome of" in message
+    assert "treated arm a mean outcome of" in str(message)
 
 
 def test_a_row_without_weight_stays_in_the_target():

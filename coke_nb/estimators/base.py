@@ -25,12 +25,12 @@ from ..causal.populations import Source, Target
 from ..causal.selection import Fold
 from ..causal.splitting import sample_target
 from ..compute.arrays import Floats
+from ..findings.alerts import warn, warn_for
 from ..inference.estimate import Estimate, LearnedEstimate
 from ..kernels.base import Kernel
 from ..learning.arms import combine_arms
 from ..reports.arms import summarise_arms
 from ..reports.summary import summarise
-from ..results.alerts import DataWarning, warn, warn_for
 from ..results.arms import (
     JointTest,
     arm_table,
@@ -175,7 +175,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         prepared = prepare(
             given, population, self.categories, self._order(), plan.seed, self._learns_kernels()
         )
-        warn(prepared.notes, DataWarning)
+        warn(prepared.findings)
         schema = prepared.schema
         target = prepared.population.sampled(plan.seed)
         is_pooled = prepared.tuning is not prepared.population.rows

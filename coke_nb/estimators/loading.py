@@ -13,10 +13,11 @@ from .base import EffectModel
 from .coke import COKE
 from .learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from .survival import SurvivalCOKE
-from ..results.alerts import DataWarning, warn, warn_for
+from ..findings.alerts import warn, warn_for
+from ..findings.finding import Finding
 from ..saving.archive import as_damage
 from ..saving.files import read_model
-from ..sharing.exposed import EXPOSED, is_exposed
+from ..sharing.exposed import is_exposed
 
 # %% ../../nbs/api/estimators/05_loading.ipynb #c3b20dac
 _ESTIMATORS: dict[str, type[EffectModel]] = {
@@ -44,5 +45,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     model._state = fitted
     model._keep_settings()
     warn_for(model)
-    warn([EXPOSED] if is_exposed(fitted) else [], DataWarning)
+    warn([Finding("exposed_file")] if is_exposed(fitted) else [])
     return model

@@ -20,11 +20,11 @@ from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, as_decimal
 from .base import progress_bar
 from .coke import LearningModel, refused_when_learning, settled_for_learning
+from ..findings.alerts import held_back
 from ..inference.estimate import Estimate
 from ..inference.hazards import CAUSE_ESTIMANDS, ESTIMANDS
 from ..learning.default import REPORTS
 from ..learning.stages import Options
-from ..results.alerts import held_back
 from ..results.arms import curves_by_arm
 from ..results.checks import ARM_NAMES
 from ..results.curves import curve_table, numbers_at_risk, study_curves, target_curves

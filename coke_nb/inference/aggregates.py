@@ -12,6 +12,7 @@ import numpy as np
 
 from ..causal.populations import ARMS
 from ..compute.arrays import Floats
+from ..findings.finding import Finding
 from .balancing import Balancer, Correction, Residuals, WorkingCovariance
 from .intervals import TO_STATISTICS, Average
 from .links import Parts
@@ -30,7 +31,7 @@ class FinishedAnswers:
 
     average: Average  # over the fitted target
     event_margins: Floats  # below and above a row's effect, at each kept critical value, if any
-    doubts: tuple[str, ...]  # the warnings about ratios
+    doubts: tuple[Finding, ...]  # the warnings about ratios
 
     def margins_for_few_events(self, z: float) -> Floats:
         if not len(self.event_margins):

@@ -9,8 +9,8 @@ __all__ = ['arms_page']
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ..findings.alerts import held_back
 from .arms import shown_against_control, shown_pairs
-from .cautions import for_a_reader
 from .markup import Row, Section, Table, render
 from .page import (
     check_contents,
@@ -23,13 +23,13 @@ from .page import (
 )
 from .sections import LIMITS, Contents, Entry, Writer, curves_section, records
 from .summary import places_of
-from ..results.alerts import held_back
 from ..results.arms import arm_table, curves_by_arm, joint_test_of, pair_table
 from ..results.curves import numbers_at_risk, study_curves
 from ..results.fitted import Fitted
 from ..results.layout import p_value
 from ..results.outcomes import CensoredTime
 from ..sharing.privacy import FEWEST_PEOPLE, Disclosure
+from ..sharing.reader import for_a_reader
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/31_arms_page.ipynb #a612fcf6
@@ -102,4 +102,4 @@ def arms_page(whole: Fitted, estimator: str, version: str, title: str, contents:
         study = study_section(writer)
         sections = [study, *_all_arms(writer), *_each_arm(writer, name)]
     sections += closing_sections(whole, estimator, version)
-    return render(title, _answer(writer), for_a_reader([*whole.warnings, *ours]), sections)
+    return render(title, _answer(writer), for_a_reader([*whole.findings, *ours]), sections)

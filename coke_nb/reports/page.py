@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..findings.alerts import held_back
 from ..kernels.base import Kernel
-from .cautions import for_a_reader
 from .markup import Section, render
 from .methods import assumptions, methods_paragraph
 from .sections import (
@@ -31,7 +31,6 @@ from .sections import (
     tipping_section,
 )
 from .summary import Lines, design_lines, places_of, summarise
-from ..results.alerts import held_back
 from ..results.ate import averages
 from ..results.contrasts import check_contrast, contrasts_of
 from ..results.curves import curve_table, numbers_at_risk, study_curves, target_curves
@@ -40,6 +39,7 @@ from ..results.indirect import IndirectComparison
 from ..results.outcomes import CensoredTime
 from ..results.overlap import OVERLAP_LINES
 from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, rests_on_few
+from ..sharing.reader import for_a_reader
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/04_page.ipynb #245f8c82
@@ -140,7 +140,7 @@ def withheld_page(writer: Writer, estimator: str, version: str, title: str) -> s
         "the model's summary."
     )
     sections = [study_section(writer), *closing_sections(writer.fitted, estimator, version)]
-    return render(title, answer, for_a_reader(writer.fitted.warnings), sections)
+    return render(title, answer, for_a_reader(writer.fitted.findings), sections)
 
 
 def check_contents(fitted: Fitted, contents: Contents) -> None:
@@ -188,4 +188,4 @@ def report_page(
             curves = curves_section(writer, target, study_curves(fitted), numbers_at_risk(fitted))
             sections.insert(2, curves)
     sections += closing_sections(fitted, estimator, version)
-    return render(title, _answer(writer, lines), for_a_reader([*fitted.warnings, *ours]), sections)
+    return render(title, _answer(writer, lines), for_a_reader([*fitted.findings, *ours]), sections)

@@ -16,7 +16,6 @@ import pandas as pd
 from ..inference.estimate import Borrowing, LearnedEstimate
 from ..inference.intervals import Average, kish_size
 from ..kernels.base import Kernel
-from .cautions import for_a_reader
 from ..results.ate import averages
 from ..results.components import (
     Ranking,
@@ -55,6 +54,7 @@ from ..results.overlap import measure_overlap
 from ..results.pairs import pair_of
 from ..results.sites import can_predict, new_site_limits, variance_table
 from ..sharing.privacy import Disclosure
+from ..sharing.reader import for_a_reader
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/01_summary.ipynb #138330e8
@@ -344,7 +344,8 @@ def arranged(
     design = design_lines(shown)
     lines = [("Effect", design.pop("Effect")), *results, *design.items(), *rest.items()]
     lines = [line for line in lines if shown.shows_target or line[0] not in _OF_THE_TARGET]
-    warnings = for_a_reader(shown.fitted.warnings) if shown.is_shared else shown.fitted.warnings
+    findings = shown.fitted.findings
+    warnings = for_a_reader(findings) if shown.is_shared else map(str, findings)
     notes = [("Warning", message) for message in warnings] or [("Warnings", "none")]
     first = [line for line in lines if line[0] not in _DETAILS]
     details = [line for line in lines if line[0] in _DETAILS]

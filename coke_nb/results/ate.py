@@ -17,9 +17,9 @@ from ..causal.populations import NO_CLUSTER, TargetRows
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
 from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
-from .alerts import DataWarning, OverlapWarning, warn
 from .checks import SampleAndExtremes, check_population
 from .earlier import (
     EarlierAverage,
@@ -73,9 +73,7 @@ def checked_population(
     if target.X is None:
         return None, fitted.target
     subset = SampleAndExtremes.drawn(population, fitted.seed)
-    notes, cautions = check_population(fitted, population, subset, "X", "X")
-    warn(notes, DataWarning)
-    warn(cautions, OverlapWarning)
+    warn(check_population(fitted, population, subset, "X", "X"))
     return population, subset.sample
 
 

@@ -30,6 +30,7 @@ from ..causal.populations import (
 )
 from ..compute.rows import Partitions, group_totals
 from ..compute.threads import serial_blas
+from ..findings.finding import Finding
 from ..inference.averages import FEW_GROUP_UNITS, FEWEST_UNITS
 from ..inference.hazards import FollowUp
 from ..inference.intervals import Average, kish_size
@@ -51,17 +52,17 @@ from ..tables.targets import Population
 MUCH = 0.1
 
 
-def view_names(encoder: Encoder) -> list[str]:
-    names = [repr(column.name) for column in encoder.columns for _ in column.expanded_names()]
-    return names + ["a combination of covariates"] * COMBINED_VIEWS + list(map(repr, encoder.names))
+def view_names(encoder: Encoder) -> list[str | None]:
+    """The column behind each view, or None for a combination of columns."""
+    names = [column.name for column in encoder.columns for _ in column.expanded_names()]
+    return [*names, *[None] * COMBINED_VIEWS, *encoder.names]
 
 
-def never_measured(fitted: Fitted, sample: TargetRows, what: str) -> list[str]:
+def never_measured(fitted: Fitted, sample: TargetRows, what: str) -> list[Finding]:
     """A warning for each covariate that the source has, and that none of the coded rows has."""
     is_absent = [np.isnan(x).all() for x in sample.Z.T]
     return [
-        f"{column.name!r} is wholly missing in {what}, whose rows are then taken to be like those "
-        "of the source that lack it. If it was never measured there, move it to W."
+        Finding("unmeasured_in_target", column=column.name, population=what)
         for column, absent in zip(fitted.schema.x.columns, is_absent, strict=True)
         if absent and column.kind != "empty"
     ]
@@ -69,19 +70,17 @@ def never_measured(fitted: Fitted, sample: TargetRows, what: str) -> list[str]:
 
 def beyond_the_study(
     fitted: Fitted, sample: TargetRows, baseline: Baseline | None, what: str
-) -> list[str]:
+) -> list[Finding]:
     """A warning if much of a population lies outside the study's range in a covariate."""
     outside = outside_ranges(fitted, sample, baseline)
-    if not (much := [str(one) for one in outside if one.share > MUCH and not one.is_chance]):
+    if not (much := [one for one in outside if one.share > MUCH and not one.is_chance]):
         return []
-    about = ", to judge from the table's means and standard deviations" if baseline else ""
-    return [
-        f"Much of {what} is unlike anyone in the study{about}: {'; '.join(much[:3])}. Effects "
-        "there are extrapolated, and even their intervals may miss. Keep to that range if you can."
-    ]
+    code = "table_beyond_study" if baseline else "rows_beyond_study"
+    listed = "; ".join(map(str, much[:3]))
+    return [Finding(code, population=what, column=much[0].name, outside=listed)]
 
 
-def unsupported(fitted: Fitted, sample: TargetRows, what: str) -> list[str]:
+def unsupported(fitted: Fitted, sample: TargetRows, what: str) -> list[Finding]:
     """A warning if much of a sample of coded rows is unsupported."""
     if not sample.weight.any():
         return []
@@ -93,20 +92,13 @@ def unsupported(fitted: Fitted, sample: TargetRows, what: str) -> list[str]:
     views, places = np.unique(support.weakest[lacking], return_inverse=True)
     view = int(views[np.bincount(places, sample.weight[lacking]).argmax()])
     if view == FOLLOW_UP_VIEW:
-        return [
-            f"{share:.0%} of {what} is unsupported: in an arm of the source, people like them were "
-            "not followed to the horizon. What happened to them later rests on the model alone, "
-            "and the intervals of averages are wide. Choose an earlier horizon."
-        ]
-    if notes := never_measured(fitted, sample, what):
-        return notes
+        return [Finding("target_not_followed", proportion=share, population=what)]
+    if findings := never_measured(fitted, sample, what):
+        return findings
     count = round(float(np.median(support.count[lacking & (support.weakest == view)])))
-    rows = "no treated rows, or no controls," if count == 0 else f"only {count} row(s) in one arm"
-    return [
-        f"{share:.0%} of {what} is unsupported: the source has {rows} that resemble it, mostly in "
-        f"{view_names(fitted.schema.x)[view]}. Effects there are extrapolated, and even their "
-        "intervals may miss. See overlap(), and keep to rows with support >= 0.5."
-    ]
+    code = "thin_support" if count else "no_support"
+    column = view_names(fitted.schema.x)[view]
+    return [Finding(code, proportion=share, population=what, rows=count, column=column)]
 
 # %% ../../nbs/api/results/10_checks.ipynb #8a5ad7a3
 _ROWS_PER_FEW = 20  # no more than one row in this many counts as "few"
@@ -144,7 +136,7 @@ class SampleAndExtremes:
         return TargetRows.join([self.sample, self.extremes[~np.isin(extreme, sampled)]])
 
 # %% ../../nbs/api/results/10_checks.ipynb #9e3844b7
-def driven_by_few(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[str]:
+def driven_by_few(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[Finding]:
     """A warning if a few rows decide the average effect."""
     rows = subset.rows()
     effects = unshrunk_effects(fitted, fitted.inputs(rows.Z))
@@ -171,29 +163,23 @@ def driven_by_few(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[
         error = math.hypot(error, 2 * fitted.responses.y.std() / math.sqrt(fitted.study.n))
     if abs(moved) <= max(error, 1e-9 * abs(others.value[0])):
         return []
-    return [
-        f"The ATE of {what} is driven by {len(few)} row(s), at position "
-        f"{', '.join(map(str, rows.position[few]))}. They move it by {moved:+.3g}, from about "
-        f"{others.value[0]:.3g}. Check their covariates and weights."
-    ]
+    facts = {"rows": len(few), "positions": rows.position[few].tolist(), "move": moved}
+    return [Finding("driven_by_few", population=what, estimate=others.value[0], **facts)]
 
 # %% ../../nbs/api/results/10_checks.ipynb #a436dc7c
 # An arm or a weighted target with fewer effective rows than this draws a warning.
 FEW_ROWS = 30
 
 
-def _few_own_rows(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[str]:
+def _few_own_rows(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[Finding]:
     rows = subset.rows()
     within = within_target(fitted, Marginals.in_full(rows.Z, rows.weight), len(subset.sample))
     within = within[: len(fitted.stored)]
     controls, treated = np.bincount(fitted.stored.arm, within).astype(np.int64).tolist()
     if min(controls, treated) >= FEW_GROUP_UNITS or within.all():
         return []
-    return [
-        f"Only {treated} treated and {controls} control rows of the source lie within the range "
-        f"of {what}. Its averages rest on them or, with under {FEWEST_UNITS} in an arm, on the "
-        "model and their neighbours. Widen it if you can."
-    ]
+    counts = {"treated": treated, "controls": controls, "threshold": FEWEST_UNITS}
+    return [Finding("narrow_target", population=what, **counts)]
 
 
 @serial_blas()
@@ -203,7 +189,7 @@ def check_population(
     subset: SampleAndExtremes,
     what: str,
     argument: str | None,
-) -> tuple[list[str], list[str]]:
+) -> list[Finding]:
     """Warnings about the data, and about overlap. Wild values are sought in a named `argument`."""
     data = []
     if argument is not None and population.baseline is None:
@@ -212,49 +198,37 @@ def check_population(
     overlap = unsupported(fitted, sample, what)
     overlap += beyond_the_study(fitted, sample, population.baseline, what)
     if argument == "X_target" and len(sample) >= FEW_ROWS:
-        overlap += [note for note in never_measured(fitted, sample, what) if note not in overlap]
+        overlap += [
+            finding for finding in never_measured(fitted, sample, what) if finding not in overlap
+        ]
     overlap = overlap or _few_own_rows(fitted, subset, what)
     overlap += driven_by_few(fitted, subset, what)
     if population.baseline is not None and subset.size < FEW_ROWS:
-        overlap.append(
-            f"Matching the table leaves an effective {subset.size:.1f} rows of the study, so the "
-            "target rests on very few people. Check the table's units, or match less of it."
-        )
+        overlap.append(Finding("few_match_table", people=round(float(subset.size), 1)))
     elif subset.size < min(FEW_ROWS, subset.members / 2):
         overlap.append(
-            f"The weights of {what} leave an effective {subset.size:.1f} of its "
-            f"{subset.members:,} rows, so its averages rest on very few people and their "
-            "intervals may be too narrow. Check the weights, or trim them."
+            Finding(
+                "heavy_target_weights", population=what, people=subset.size, total=subset.members
+            )
         )
-    return data, overlap
+    return data + overlap
 
 # %% ../../nbs/api/results/10_checks.ipynb #865c9272
 ARM_NAMES = ("control", "treated")
 
 
-def _arms(fitted: Fitted) -> Iterator[str]:
+def _arms(fitted: Fitted) -> Iterator[Finding]:
     encoder = fitted.schema.encoder
     controls, treated = fitted.study.arm_rows
     if min(controls, treated) < FEW_ROWS:
-        yield (
-            f"The source has only {treated} treated and {controls} control rows. With under "
-            f"{FEW_ROWS} in an arm, little can be learned about who benefits. Use the ATE at most."
-        )
+        yield Finding("small_arm", treated=treated, controls=controls, threshold=FEW_ROWS)
     for arm, name in enumerate(ARM_NAMES):
         weight = fitted.source.in_arm(arm).weight
         if (size := kish_size(weight)) < min(FEW_ROWS, len(weight) / 2):
-            yield (
-                f"sample_weight leaves the {name} arm an effective {size:.1f} rows, and one row "
-                f"has {weight.max() / weight.sum():.0%} of its weight. The estimates rest on very "
-                "few people, and the intervals may be too narrow. Check the weights, or trim them."
-            )
+            heaviest = weight.max() / weight.sum()
+            yield Finding("heavy_sample_weights", arm=name, people=size, heaviest=heaviest)
     if views := Support(encoder.expanded(fitted.source), fitted.study.arm_rows).separating():
-        yield (
-            f"The treatment is fully determined by {view_names(encoder)[views[0]]}: the arms do "
-            "not overlap, so the effect is not identified, and estimates and intervals rest on the "
-            "model alone. If the treatment caused that column, drop it; otherwise use another "
-            "design."
-        )
+        yield Finding("arms_separated", column=view_names(encoder)[views[0]])
 
 # %% ../../nbs/api/results/10_checks.ipynb #8644d228
 # An arm with fewer clusters than this draws a warning.
@@ -271,31 +245,21 @@ def allocation_pvalue(rows: SourceRows) -> float:
     return float(stats.chi2.sf(np.sum(excess**2 / np.maximum(variance, 0.25)), len(excess)))
 
 
-def _clusters(fitted: Fitted, clusters: Clusters) -> Iterator[str]:
+def _clusters(fitted: Fitted, clusters: Clusters) -> Iterator[Finding]:
     sizes = clusters.sizes
     effective = min(kish_size(sizes[:, arm].astype(np.float64)) for arm in ARMS)
     if clusters.in_arms.min() < FEW_CLUSTERS:
-        yield (
-            f"The source has only {clusters.in_arms[1]} clusters with treated rows and "
-            f"{clusters.in_arms[0]} with controls. With under {FEW_CLUSTERS} in an arm, intervals "
-            "and tests are rough. Report the numbers of clusters beside them."
-        )
+        controls, treated = clusters.in_arms
+        yield Finding("few_clusters", treated=treated, controls=controls, threshold=FEW_CLUSTERS)
     if effective < min(FEW_CLUSTERS, clusters.in_arms.min() / 3):
-        yield (
-            f"One cluster has {sizes.sum(axis=1).max() / sizes.sum():.0%} of the rows, which "
-            f"leaves an arm only {effective:.1f} effective clusters. Intervals are then wide and "
-            "rough. To give each cluster the same say, pass one over its size as sample_weight."
-        )
+        largest = sizes.sum(axis=1).max() / sizes.sum()
+        yield Finding("giant_cluster", proportion=largest, clusters=effective)
     mixed = sizes[(sizes > 0).all(axis=1)]
     rows = fitted.schema.encoder.expanded(fitted.source)
     is_mixed = mixed.sum() > sizes.sum() / 4 and not fitted.schema.sites
     if is_mixed and allocation_pvalue(rows) < _ALLOCATION_CHANCE:
         low, high = np.quantile(sizes[:, TREATED_ARM] / sizes.sum(axis=1), [0.1, 0.9])
-        yield (
-            "The share treated differs between clusters by more than chance, mostly from "
-            f"{low:.0%} to {high:.0%}. If the clusters' outcomes differ too, the effect is biased. "
-            "If they are sites or studies, pass them as sites= instead."
-        )
+        yield Finding("uneven_allocation", low=low, high=high)
 
 # %% ../../nbs/api/results/10_checks.ipynb #c4bfcceb
 # A fit draws a warning if it misses an arm's mean by this many standard errors.
@@ -306,7 +270,7 @@ _CHECKED_ROWS = 2000  # of each arm
 _CHECKED_ROWS_FIXED = 300  # for a fixed kernel, whose rows cost more and whose allowance is wide
 
 
-def _means(fitted: Fitted) -> Iterator[str]:
+def _means(fitted: Fitted) -> Iterator[Finding]:
     estimate = fitted.estimate
     source = fitted.source_x()
     unit = float(np.abs(source.y).max())
@@ -327,11 +291,7 @@ def _means(fitted: Fitted) -> Iterator[str]:
         error = max(norm(share * (rows.y - observed)), np.ptp(source.y) / len(rows))
         allowed = _WILD_ERRORS * error + (0 if fitted.is_learned else _SHRUNK_DEVIATIONS * spread)
         if not abs(modelled - observed) <= allowed:
-            yield (
-                f"The fit gives the {name} arm a mean outcome of {modelled:.3g}, but that arm's "
-                f"own weighted mean is {observed:.3g}. Do not trust its means or effects. Check "
-                "the weights and the link, or give a fixed kernel a Constant() term."
-            )
+            yield Finding("mean_missed", arm=name, modelled=modelled, observed=observed)
 
 # %% ../../nbs/api/results/10_checks.ipynb #4c974890
 # A prediction interval needs this many degrees of freedom between sites, as three sites have.
@@ -340,22 +300,12 @@ FEWEST_SITE_DEGREES = 1.5
 _FEW_SITE_DEGREES = 3.5
 
 
-def _sites(labels: Sequence[int | str], sites: SiteFit) -> Iterator[str]:
+def _sites(labels: Sequence[int | str], sites: SiteFit) -> Iterator[Finding]:
     if lacking := [labels[k] for k in np.flatnonzero(~sites.has_both).tolist()]:
-        yield (
-            f"{len(lacking)} site(s) have only one arm: {lacking[:10]}. Arms are compared only "
-            "within a site, so these help to fit the outcome but say nothing of the effect's size."
-        )
+        yield Finding("sites_with_one_arm", sites=len(lacking), labels=lacking[:10])
     if sites.after.degrees < _FEW_SITE_DEGREES:
-        cure = "The intervals allow for that, and are wide."
-        if sites.after.degrees < FEWEST_SITE_DEGREES:
-            cure = "The intervals are very wide, and there is none for a new site."
-        yield (
-            f"Only {len(sites.effects)} sites have both arms, which leaves "
-            f"{sites.after.degrees:.0f} degree(s) of freedom after any covariates that describe "
-            f"whole sites. That says little of how sites differ. {cure} For the effect in these "
-            "very sites, leave sites out and put the site in W."
-        )
+        code = "very_few_sites" if sites.after.degrees < FEWEST_SITE_DEGREES else "few_sites"
+        yield Finding(code, sites=len(sites.effects), degrees=sites.after.degrees)
 
 
 # An arm with fewer people than this at risk at the horizon has few at risk.
@@ -364,60 +314,48 @@ _FEW_AT_RISK = 10
 _THIN_FOLLOW_UP = (0.1, 0.5)
 
 
-def _follow_up(followed: FollowUp) -> Iterator[str]:
+def _follow_up(followed: FollowUp) -> Iterator[Finding]:
     always, with_few = _THIN_FOLLOW_UP
     is_few = (followed.at_risk < _FEW_AT_RISK) & (followed.uncensored < with_few)
     is_thin = is_few | (followed.uncensored < always)
     if is_thin[:, -1].any():
         arm = int(np.argmax(is_thin[:, -1]))
         sound = followed.times[~is_thin.any(axis=0)]
-        example = f", such as {sound[-1]:.4g}" if len(sound) else ""
-        yield (
-            f"Few people are left uncensored at the horizon: the {ARM_NAMES[arm]} arm has "
-            f"{followed.at_risk[arm, -1]} at risk, and a {followed.uncensored[arm, -1]:.0%} chance "
-            "of being followed so long. The end of the curves rests on them, and the intervals "
-            f"may be too narrow. Choose an earlier horizon{example}."
-        )
+        facts = {"rows": followed.at_risk[arm, -1], "chance": followed.uncensored[arm, -1]}
+        if len(sound):
+            yield Finding("thin_at_horizon", arm=ARM_NAMES[arm], time=sound[-1], **facts)
+        else:
+            yield Finding("thin_throughout", arm=ARM_NAMES[arm], **facts)
 
 # %% ../../nbs/api/results/10_checks.ipynb #bba82bdc
 # A cause with fewer events than this in an arm draws a warning.
 FEW_CAUSE_EVENTS = 5
 
 
-def _causes(outcome: CompetingTime) -> Iterator[str]:
+def _causes(outcome: CompetingTime) -> Iterator[Finding]:
     for place, (controls, treated) in enumerate(outcome.curves.follow_up.by_cause.T.tolist()):
         if min(controls, treated) < FEW_CAUSE_EVENTS:
-            cure = (
-                "Merge it with another competing cause if you can."
-                if place
-                else "Report the difference alone, or choose a later horizon."
-            )
-            yield (
-                f"Cause {outcome.causes[place]!r} has only {treated} treated and {controls} "
-                f"control events by the horizon. With under {FEW_CAUSE_EVENTS} in an arm, its "
-                f"ratios are unreliable or undefined (NaN), and its intervals are rough. {cure}"
-            )
+            code = "rare_competing_cause" if place else "rare_cause"
+            counts = {"treated": treated, "controls": controls, "threshold": FEW_CAUSE_EVENTS}
+            yield Finding(code, cause=outcome.causes[place], **counts)
 
 
-def _short_sites(labels: Sequence[int | str], short: Sequence[int]) -> Iterator[str]:
+def _short_sites(labels: Sequence[int | str], short: Sequence[int]) -> Iterator[Finding]:
     if short:
-        yield (
-            f"{len(short)} site(s) were not followed to the horizon: "
-            f"{[labels[k] for k in short[:10]]}. What happened there later rests on the model "
-            "alone, so the intervals are wider, and by_site() gives those sites none. Choose an "
-            "earlier horizon."
+        yield Finding(
+            "sites_not_followed", sites=len(short), labels=[labels[k] for k in short[:10]]
         )
 
 
 @serial_blas()
-def check_study(fitted: Fitted, clusters: Clusters | None) -> list[str]:
+def check_study(fitted: Fitted, clusters: Clusters | None) -> list[Finding]:
     """All the warnings about the source, and about the fit to it."""
-    notes = [*_arms(fitted), *(_clusters(fitted, clusters) if clusters else ()), *_means(fitted)]
+    findings = [*_arms(fitted), *(_clusters(fitted, clusters) if clusters else ()), *_means(fitted)]
     if fitted.sites is not None:
-        notes += _sites(fitted.schema.sites, fitted.sites)
+        findings += _sites(fitted.schema.sites, fitted.sites)
     if isinstance(fitted.outcome, CensoredTime):
-        notes += _follow_up(fitted.curves.follow_up)
+        findings += _follow_up(fitted.curves.follow_up)
     if isinstance(fitted.outcome, CompetingTime):
-        notes += _causes(fitted.outcome)
-    notes += _short_sites(fitted.schema.sites, fitted.outcome.short_sites)
-    return notes
+        findings += _causes(fitted.outcome)
+    findings += _short_sites(fitted.schema.sites, fitted.outcome.short_sites)
+    return findings

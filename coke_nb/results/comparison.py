@@ -15,6 +15,8 @@ import pandas as pd
 from ..causal.populations import ARMS, SourceRows
 from ..compute.arrays import Bools, Floats
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.averages import Averages
 from ..inference.balancing import Residuals
 from ..inference.hazards import time_weights
@@ -22,7 +24,6 @@ from ..inference.incidence import cumulative_incidence
 from ..inference.intervals import Average, ratio_parts
 from ..inference.links import DIFFERENCE, Parts
 from ..inference.projection import Modelled, critical_value
-from .alerts import OverlapWarning, warn
 from .contrasts import check_contrast, contrast_table
 from .curves import corrected_curves, log_ratios_of
 from .fitted import Fitted
@@ -163,7 +164,7 @@ def _table(fitted: Fitted, contrast: str, alpha: float) -> pd.DataFrame:
     return table.rename_axis("method")
 
 # %% ../../nbs/api/results/30_comparison.ipynb #d415b9b8
-def disagreement(fitted: Fitted, differences: pd.DataFrame) -> list[str]:
+def disagreement(fitted: Fitted, differences: pd.DataFrame) -> list[Finding]:
     """A warning if the weights alone give another answer. The table has 95% limits."""
     assert fitted.correction is not None
     table = differences.drop(columns="contrast").T
@@ -174,11 +175,8 @@ def disagreement(fitted: Fitted, differences: pd.DataFrame) -> list[str]:
     rounding = 1e-9 * abs(ours[["control", "treated"]]).max()
     if not abs(gap) > math.hypot(margin, critical_value(0.05) * unstored, rounding):
         return []
-    return [
-        f"The estimate, {number(ours['estimate'])}, is far from what the weights alone give, "
-        f"{number(weights['estimate'])}. The gap comes from the model of the outcome, so the "
-        "answer rests on that model. Report both, and check the balance and the overlap."
-    ]
+    estimates = number(ours["estimate"]), number(weights["estimate"])
+    return [Finding("weights_disagree", estimates=estimates)]
 
 
 @serial_blas()
@@ -194,5 +192,5 @@ def comparison_table(fitted: Fitted, contrast: str, alpha: float) -> pd.DataFram
     table = _table(fitted, contrast, alpha)
     is_usual = (contrast, alpha) == ("difference", 0.05)
     differences = table if is_usual else _table(fitted, "difference", 0.05)
-    warn(disagreement(fitted, differences), OverlapWarning)
+    warn(disagreement(fitted, differences))
     return table

@@ -9,9 +9,10 @@ __all__ = ['FEW_RATIO_EVENTS', 'require_arms', 'doubtful_means', 'check_contrast
 import pandas as pd
 
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.intervals import Average
 from ..inference.projection import critical_value
-from .alerts import DataWarning, warn
 from .ate import (
     averages,
     checked_population,
@@ -46,7 +47,7 @@ def require_arms(fitted: Fitted, call: str) -> None:
 FEW_RATIO_EVENTS = 5
 
 
-def doubtful_means(fitted: Fitted, average: Average) -> list[str]:
+def doubtful_means(fitted: Fitted, average: Average) -> list[Finding]:
     """A warning if an arm's mean is out of range, or rests on almost no events."""
     if not fitted.holds_rows:
         return list(fitted.aggregates[0].doubts)
@@ -56,11 +57,7 @@ def doubtful_means(fitted: Fitted, average: Average) -> list[str]:
     events, means = counted
     if means.min() > 0 and (events.min() >= FEW_RATIO_EVENTS or len(source) < fitted.study.n):
         return []
-    return [
-        "An arm has too few events, or the target lies too far beyond the source, for its mean to "
-        "be estimated well. Any ratio is unreliable, or undefined (NaN). Report the difference "
-        "alone."
-    ]
+    return [Finding("few_events")]
 
 # %% ../../nbs/api/results/14_contrasts.ipynb #17dca1c8
 def check_contrast(fitted: Fitted, contrast: str) -> None:
@@ -100,7 +97,7 @@ def contrasts_of(fitted: Fitted, target: TargetInput, alpha: float) -> pd.DataFr
     require_arms(fitted, "contrasts")
     population, sample = checked_population(fitted, target, for_intervals=True)
     average = averages(fitted, population, sample)
-    warn(doubtful_means(fitted, average), DataWarning)
+    warn(doubtful_means(fitted, average))
     has_curves = isinstance(fitted.outcome, CensoredTime)
     curves = curves_of(fitted, population, sample) if has_curves else None
     return contrast_table(fitted, average, alpha, curves)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['DROPOUT_PENALTIES', 'LEAST_OUTCOME_CHANCE', 'dropout_chances', 'Dropout', 'StudyDropout', 'dropout_of',
-           'dropout_notes']
+           'dropout_findings']
 
 # %% ../../nbs/api/results/24_dropout.ipynb #4c96be3b
 import math
@@ -20,6 +20,7 @@ from ..causal.splitting import SAMPLE_ROWS, sample_target
 from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from ..findings.finding import Finding
 from .checks import MUCH
 from .fitted import Fitted
 from .heterogeneity import smooth_features
@@ -109,16 +110,19 @@ def dropout_of(fitted: Fitted) -> StudyDropout:
 LEAST_OUTCOME_CHANCE = 0.1
 
 
-def dropout_notes(fitted: Fitted) -> list[str]:
+def dropout_findings(fitted: Fitted) -> list[Finding]:
     """A warning for each arm in which much of the target would hardly ever have an outcome."""
     if not any(fitted.study.missing):
         return []
     dropout = dropout_of(fitted)
     shares = dropout.weight @ (1 - dropout.in_target.chances < LEAST_OUTCOME_CHANCE)
     return [
-        f"For {min(share, 1):.0%} of the target, hardly anyone like them has an outcome with T = "
-        f"{name}: their chance of one is under {LEAST_OUTCOME_CHANCE:.0%}. The estimates there "
-        "rest on the model and on the few who stayed. See tipping_point(), or narrow the target."
+        Finding(
+            "outcomes_rarely_seen",
+            proportion=min(share, 1),
+            treatment=str(name),
+            threshold=LEAST_OUTCOME_CHANCE,
+        )
         for name, share in zip(fitted.schema.arm_names, shares, strict=True)
         if share > MUCH
     ]

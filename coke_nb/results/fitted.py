@@ -16,6 +16,7 @@ import pandas as pd
 from ..causal.populations import Marginals, SourceRows, TargetRows
 from ..compute.arrays import Bools, Floats
 from ..compute.threads import serial_blas
+from ..findings.finding import Finding
 from ..inference.aggregates import FinishedAnswers
 from ..inference.balancing import Correction
 from ..inference.earlier import EarlierCorrection
@@ -48,7 +49,7 @@ class Fitted:
     seed: int
     layout: tuple[int, str]  # the target's length as given, and a fingerprint of its index
     averages: Projection | None = None  # over a target on Dask, if the fit has no correction
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     baseline: Baseline | None = None
     mean_curves: Floats | None = None  # likewise
     larger_sample: SourceRows | None = None  # if more of the source is stored than was searched

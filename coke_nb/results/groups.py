@@ -24,6 +24,8 @@ from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats, Ints, comparable
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.averages import FEW_GROUP_UNITS, FEWEST_UNITS, Averages
 from ..inference.intervals import Average, log_ratio
 from ..inference.links import DIFFERENCE
@@ -34,7 +36,6 @@ from ..inference.projection import (
     ProjectionTarget,
     critical_value,
 )
-from .alerts import DataWarning, OverlapWarning, warn
 from .checks import ARM_NAMES, SampleAndExtremes, unsupported
 from .contrasts import check_contrast, require_arms
 from .curves import (
@@ -208,21 +209,18 @@ class ByGroup:
         return np.asarray(shares if self.population.baseline is None else shares * np.nan)
 
 # %% ../../nbs/api/results/16_groups.ipynb #a94bdb4e
-def _named(names: Sequence[Any], chosen: Any) -> list[Any]:
-    return [name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen][:5]
+def _named(names: Sequence[Any], chosen: Any) -> list[str]:
+    return [repr(name) for name, is_chosen in zip(names, chosen, strict=True) if is_chosen][:5]
 
 
-def _small_in_target(groups: ByGroup, names: Sequence[Any]) -> list[str]:
+def _small_in_target(groups: ByGroup, names: Sequence[Any]) -> list[Finding]:
     unit = "rows" if groups.members[0].cluster[0] == NO_CLUSTER else "clusters"
     small = _named(names, groups.target_units < FEW_GROUP_UNITS)
-    note = (
-        f"Groups {small} have under {FEW_GROUP_UNITS} {unit}, so their intervals are too "
-        f"narrow: they cannot show how {unit} differ. Merge them."
-    )
-    return [note] if small and not groups.fitted.fixed_target else []
+    finding = Finding("groups_small_in_target", groups=small, threshold=FEW_GROUP_UNITS, unit=unit)
+    return [finding] if small and not groups.fitted.fixed_target else []
 
 
-def _small_in_study(averages: Averages, names: Sequence[Any]) -> list[str]:
+def _small_in_study(averages: Averages, names: Sequence[Any]) -> list[Finding]:
     rows = averages.rows
     unit, labels = "rows", np.arange(len(rows))
     if rows.site[0] != NO_SITE:
@@ -230,36 +228,30 @@ def _small_in_study(averages: Averages, names: Sequence[Any]) -> list[str]:
     elif rows.cluster[0] != NO_CLUSTER:
         unit, labels = "clusters", rows.cluster
     enough = np.minimum([len(np.unique(labels[rows.arm == arm])) for arm in ARMS], FEW_GROUP_UNITS)
-    notes = []
+    findings = []
     if lacking := _named(names, averages.is_lacking):
-        notes.append(
-            f"Groups {lacking} have under {FEWEST_UNITS} {unit} in an arm of the study, so they "
-            "have no interval, and their estimates rest on the model. Merge them with others."
+        findings.append(
+            Finding("groups_without_interval", groups=lacking, threshold=FEWEST_UNITS, unit=unit)
         )
     if few := _named(names, (averages.own_units < enough).any(axis=1) & ~averages.is_lacking):
-        notes.append(
-            f"Groups {few} have under {FEW_GROUP_UNITS} {unit} in an arm of the study, so their "
-            "intervals are wide and rough. Merge them with others."
+        findings.append(
+            Finding("groups_small_in_study", groups=few, threshold=FEW_GROUP_UNITS, unit=unit)
         )
-    return notes
+    return findings
 
 
-def _without_events(averages: Averages, names: Sequence[Any]) -> list[str]:
+def _without_events(averages: Averages, names: Sequence[Any]) -> list[Finding]:
     is_flat = averages.at_limit.any(axis=(1, 2))
-    note = (
-        f"In groups {_named(names, is_flat)}, an arm of the study has no events, or nothing but "
-        "events. Their intervals allow for that, but a ratio may be zero, infinite or undefined "
-        "(NaN). Report the difference."
-    )
-    return [note] if is_flat.any() else []
+    finding = Finding("groups_without_events", groups=_named(names, is_flat))
+    return [finding] if is_flat.any() else []
 
 
 def warn_of_small_groups(groups: ByGroup, names: Sequence[Any]) -> None:
     if groups.fitted.is_learned:
-        warn(_small_in_target(groups, names), DataWarning)
+        warn(_small_in_target(groups, names))
     if groups.corrected is not None:
-        warn(_small_in_study(groups.corrected, names), OverlapWarning)
-        warn(_without_events(groups.corrected, names), DataWarning)
+        warn(_small_in_study(groups.corrected, names))
+        warn(_without_events(groups.corrected, names))
 
 # %% ../../nbs/api/results/16_groups.ipynb #274f1101
 def _table(fitted: Fitted, name: str, rows: Sequence[Sequence[float]]) -> pd.DataFrame:
@@ -406,10 +398,7 @@ def projection_table(
         table = table.loc[:, table.nunique() > 1]
     design = _design(table, like=table)
     population = replace(population, rows=Partitions([rows]))
-    warn(
-        unsupported(fitted, SampleAndExtremes.drawn(population, fitted.seed).sample, "the target"),
-        OverlapWarning,
-    )
+    warn(unsupported(fitted, SampleAndExtremes.drawn(population, fitted.seed).sample, "the target"))
     centre = design.mean().to_numpy()
     scale = design.std(ddof=0).to_numpy()
 

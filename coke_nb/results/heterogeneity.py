@@ -23,11 +23,11 @@ from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, Ints, spans
 from ..compute.rows import group_totals
 from ..compute.threads import even_tiles, in_threads, serial_blas
+from ..findings.alerts import warn
 from ..inference.estimate import SampleFit
 from ..inference.links import DIFFERENCE
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import cosines
-from .alerts import DataWarning, warn
 from .checks import SampleAndExtremes
 from .fitted import Fitted
 from .populations import population_of
@@ -335,8 +335,8 @@ def heterogeneity(fitted: Fitted, target: TargetRows) -> HeterogeneityTest | Non
 def heterogeneity_in(fitted: Fitted, target: TargetInput) -> HeterogeneityTest:
     """The test for the population that a call names."""
     if has_own_rows(target):  # only the rows' range matters, so they need no weights
-        population, notes = take_target(fitted.schema.x, target)
-        warn(notes, DataWarning)
+        population, findings = take_target(fitted.schema.x, target)
+        warn(findings)
     else:
         population = population_of(fitted, target)
     test = heterogeneity(fitted, SampleAndExtremes.drawn(population, fitted.seed).rows())

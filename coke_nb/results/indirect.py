@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
-from .alerts import DataWarning, warn
 from .contrasts import check_contrast, contrasts_of
 from .fitted import Fitted
 from .layout import Summary, with_interval
@@ -104,33 +105,20 @@ class _Unstated(str):
 UNSTATED = _Unstated("difference")
 
 
-def _check_difference(fitted: Fitted, published: tuple[float, float, float]) -> list[str]:
+def _check_difference(fitted: Fitted, published: tuple[float, float, float]) -> list[Finding]:
     """Refuse a difference that this outcome cannot have. Return a warning about a doubtful one."""
     value, lower, upper = published
-    shown = f"{value:g} with ({lower:g}, {upper:g})"
     most = fitted.outcome.largest_effect
     if math.isinf(most):
         span = float(np.ptp(fitted.outcome.range))
-        note = (
-            f"The published difference, {shown}, is larger than the whole range of Y in the "
-            f"source, {span:g}. Check that it is in the unit of Y."
-        )
-        return [note] if abs(value) > span else []
+        finding = Finding("published_beyond_range", published=published, threshold=span)
+        return [finding] if abs(value) > span else []
     what, cure = fitted.outcome.unit_advice
-    message = (
-        f"{what} must lie between {-most:g} and {most:g}; found {shown}. {cure}, or pass contrast= "
-        "if it is a ratio."
-    )
+    facts: dict[str, Any] = {"quantity": what, "low": -most, "high": most, "advice": cure}
+    finding = Finding("published_out_of_bounds", published=published, **facts)
     if abs(value) > most or upper - lower > 2 * most:
-        raise ValueError(message)
-    return [message] if max(-lower, upper) > most else []  # A Wald limit can overshoot a little.
-
-
-def _unstated_note(fitted: Fitted) -> str:
-    return (
-        "contrast was left out, so the published estimate is taken to be a difference, and not a "
-        f"ratio. Say which it is by passing contrast= as one of {list(fitted.outcome.contrasts)}."
-    )
+        raise ValueError(str(finding))
+    return [finding] if max(-lower, upper) > most else []  # A Wald limit can overshoot a little.
 
 
 def anchored(
@@ -143,11 +131,11 @@ def anchored(
         raise ValueError(f"level must be the interval's confidence, as 0.95 is; found {level!r}.")
     published = _published(estimate, interval, contrast)
     if contrast == "difference":
-        warn(_check_difference(fitted, published), DataWarning)
+        warn(_check_difference(fitted, published))
     if isinstance(contrast, _Unstated):
         contrast = "difference"
         if len(list(fitted.outcome.contrasts)) > 1:
-            warn([_unstated_note(fitted)], DataWarning)
+            warn([Finding("contrast_unstated", contrasts=list(fitted.outcome.contrasts))])
     table = contrasts_of(fitted, TargetInput(), alpha)
     value, low, high = (float(table[name][contrast]) for name in ("estimate", "lower", "upper"))
     if not math.isfinite(value + low + high) or (contrast != "difference" and low <= 0):
@@ -155,11 +143,7 @@ def anchored(
     both = np.array([published, (value, low, high)])
     middle, lower, upper = (both if contrast == "difference" else np.log(both)).T
     if abs(middle[0] - (lower[0] + upper[0]) / 2) > _LOPSIDED * (upper[0] - lower[0]):
-        note = (
-            f"The published estimate is far from the middle of its interval, on the scale of a "
-            f"{contrast}. Its standard error assumes that it is not. Check both."
-        )
-        warn([note], DataWarning)
+        warn([Finding("published_lopsided", contrast=contrast)])
     z = critical_value(alpha)
     error = math.hypot(*((upper - lower) / 2 / [critical_value(1 - level), z]))
     gap = float(middle @ DIFFERENCE)

@@ -19,9 +19,10 @@ from scipy import stats
 from ..causal.populations import NO_CLUSTER, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.intervals import STATISTICS, TO_STATISTICS, Average, kish_size, log_ratio
 from ..inference.projection import critical_value
-from .alerts import DataWarning, warn
 from .ate import averages
 from .contrasts import by_cause, doubtful_means, require_arms
 from .curves import Curves, curves_of, log_ratios_of
@@ -282,8 +283,7 @@ def _check_names(fits: Sequence[Fitted]) -> None:
             f"{_RULE}; found that they differ in the outcome's name: {names}. {advice}"
         )
     if len(names) > 1:
-        note = f"The outcomes have different names, {names}, and are pooled as plausible values."
-        warn([f"{note} That is wrong for different visits. {advice}"], DataWarning)
+        warn([Finding("outcome_names_differ", columns=names, advice=advice)])
 
 
 def check_same_question(fits: Sequence[Fitted]) -> None:
@@ -305,13 +305,6 @@ def check_same_question(fits: Sequence[Fitted]) -> None:
     _check_names(fits)
 
 # %% ../../nbs/api/results/26_pooling.ipynb #3cbbc82d
-_NO_VARIATION = (
-    "All the models have the same estimate, so the intervals make no allowance for imputation. If "
-    "any values were imputed, draw them at random with a seed for each copy, as "
-    "IterativeImputer(sample_posterior=True, random_state=k) does."
-)
-
-
 @serial_blas()
 def pooled_contrasts(fits: Sequence[Fitted], alpha: float) -> pd.DataFrame:
     """The rows of `contrasts()` that all the fits have, combined by Rubin's rules."""
@@ -321,9 +314,9 @@ def pooled_contrasts(fits: Sequence[Fitted], alpha: float) -> pd.DataFrame:
     check_same_question(fits)
     means = [averages(fitted, None) for fitted in fits]
     for fitted, average in zip(fits, means, strict=True):
-        warn(doubtful_means(fitted, average), DataWarning)
+        warn(doubtful_means(fitted, average))
     if len({average.ate for average in means}) == 1:
-        warn([_NO_VARIATION], DataWarning)
+        warn([Finding("imputations_alike")])
     curves = [curves_of(f, None, f.target) for f in fits if isinstance(f.outcome, CensoredTime)]
     by_fit = [by_cause(average, curves[k] if curves else None) for k, average in enumerate(means)]
     contrasts = min((fitted.outcome.contrasts for fitted in fits), key=len)

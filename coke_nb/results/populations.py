@@ -18,10 +18,11 @@ from scipy import stats
 from ..causal.populations import ARMS, NO_CLUSTER, Marginals, SourceRows, TargetRows, ends_of
 from ..compute.arrays import Bools, Floats, comparable
 from ..compute.rows import Partitions
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.projection import Design, ProjectionRows, ProjectionTarget
 from ..inference.scaling import Scaler
 from ..inference.settings import INFERENCE
-from .alerts import DataWarning, warn
 from .fitted import Fitted
 from .labels import is_continuous, shown_value
 from ..tables.arguments import TargetInput
@@ -85,7 +86,7 @@ def everyone_in(fitted: Fitted) -> SourceRows:
     return seen.followed_by(replace(others, Z=np.column_stack(codes)))
 
 # %% ../../nbs/api/results/06_populations.ipynb #b482e122
-def _blurred(fitted: Fitted, everyone: SourceRows, baseline: Baseline) -> Iterator[str]:
+def _blurred(fitted: Fitted, everyone: SourceRows, baseline: Baseline) -> Iterator[Finding]:
     """A warning for each of the table's columns that was not recovered for everyone."""
     study = fitted.study
     is_complete = len(fitted.stored) == study.n and not any(study.pooled)
@@ -102,10 +103,7 @@ def _blurred(fitted: Fitted, everyone: SourceRows, baseline: Baseline) -> Iterat
             else x.mean()
         )
         if not np.allclose(means, column.means, rtol=0, atol=1e-6 * np.abs(x).max()):
-            yield (
-                f"The model does not hold {column.name!r} exactly for the people with no outcome, "
-                "so this table is matched only roughly. Fit again with the table as X_target."
-            )
+            yield Finding("matched_roughly", column=column.name)
 
 
 def matched_study(fitted: Fitted, table: TargetSummary) -> Population:
@@ -113,7 +111,7 @@ def matched_study(fitted: Fitted, table: TargetSummary) -> Population:
     everyone = everyone_in(fitted)
     rows = replace(TargetRows.of(everyone.Z, everyone.weight), cluster=everyone.cluster)
     baseline, matched = match_table(table, fitted.schema.x, rows)
-    warn(list(_blurred(fitted, everyone, baseline)), DataWarning)
+    warn(_blurred(fitted, everyone, baseline))
     return Population(Partitions([matched]), fitted.study.clusters > 0, baseline)
 
 
@@ -128,16 +126,13 @@ def population_of(fitted: Fitted, target: TargetInput, for_intervals: bool = Fal
         return Population(Partitions([fitted.target]), had_clusters, fitted.baseline, (), is_sample)
     if isinstance(target.X, TargetSummary):
         return matched_study(fitted, target.X)
-    population, notes = take_target(fitted.schema.x, target)
+    population, findings = take_target(fitted.schema.x, target)
     design = target.design
     if design.weight is None and fitted.baseline is None and np.ptp(fitted.target.weight) > 0:
-        notes.append("The fit had survey weights, but X is unweighted here. Pass target_weight.")
+        findings.append(Finding("weights_left_out"))
     if design.clusters is None and had_clusters and for_intervals and not fitted.fixed_target:
-        notes.append(
-            "The fitted target had clusters, but X has none here, so its rows count as "
-            "independent. Pass target_clusters if they are not."
-        )
-    warn(notes, DataWarning)
+        findings.append(Finding("clusters_left_out"))
+    warn(findings)
     return population
 
 # %% ../../nbs/api/results/06_populations.ipynb #83a5a810

@@ -19,16 +19,17 @@ import pandas as pd
 from ..causal.populations import TargetRows
 from ..compute.arrays import Floats, tiles
 from ..compute.rows import on_one_thread
+from ..findings.alerts import Shown, warn
+from ..findings.finding import Finding
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
-from .alerts import DataWarning, OverlapWarning, Shown, warn
 from .checks import unsupported
 from .events import margins_for_few_events
 from .fitted import Fitted, bounded
 from .row_free import row_free_cautions
 from ..tables.arguments import arm_label, as_typed, is_factorial
 from ..tables.baseline import TargetSummary
-from ..tables.encoder import Encoder, Findings, describe, needed_columns, with_formats_of
+from ..tables.encoder import CellCounts, Encoder, describe, needed_columns, with_formats_of
 from ..tables.frames import as_table, check_indexes, has_unstable_order, is_dask
 from ..tables.intake import Schema
 
@@ -157,15 +158,15 @@ class Request:
 
 
 def _settled(fitted: Fitted, X: Any) -> Encoder:
-    encoder, notes = with_formats_of(fitted.schema.x, X, "X")
-    warn(notes, DataWarning)
+    encoder, findings = with_formats_of(fitted.schema.x, X, "X")
+    warn(findings)
     return encoder
 
 
 def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
     table = as_table(X, "X")
     encoder = request.encoder or _settled(fitted, X)
-    findings = Findings()
+    cells = CellCounts()
     n = len(table)
     slices = tiles(n, min(2**16, 2**21 // encoder.width))
     if len(request.sign) not in (1, n):
@@ -176,17 +177,17 @@ def _at_table(fitted: Fitted, request: Request, X: Any) -> pd.DataFrame:
     for tile in slices:
         codes, in_tile = encoder.codes(table.iloc[tile], "X")
         out[tile] = request.at(fitted, codes, signs[tile])
-        findings += in_tile
+        cells += in_tile
         count = math.ceil(_CHECKED_ROWS * len(codes) / n)
         rng = np.random.default_rng(tile.start)
         checked.append(codes[rng.choice(len(codes), min(count, len(codes)), replace=False)])
-    warn(describe(findings, "X"), DataWarning, request.shown)
+    warn(describe(cells, "X"), request.shown)
     if n:
         rows = TargetRows.of(np.vstack(checked))
         cautions = (
             unsupported(fitted, rows, "X") if fitted.holds_rows else row_free_cautions(fitted, rows)
         )
-        warn(cautions, OverlapWarning, request.shown)
+        warn(cautions, request.shown)
     return pd.DataFrame(out, index=table.index, columns=list(request.columns), copy=False)
 
 # %% ../../nbs/api/results/11_predicting.ipynb #150fe438
@@ -217,12 +218,7 @@ def predict(fitted: Fitted, X: Any, request: Request) -> Any:
     if not is_dask(X):
         return _at_table(fitted, request, X)
     if has_unstable_order(X):
-        note = (
-            "X comes from a Dask merge or shuffle, so its rows may change order between "
-            "computations, and assigning this result to it can put effects on the wrong rows. "
-            "Persist X first or, if the model has two arms, use model.with_effects(X)."
-        )
-        warn([note], DataWarning)
+        warn([Finding("unstable_order")])
     meta = dict.fromkeys(request.columns, np.float64)
     return _in_partitions(_at_table, fitted, request, needed_columns(fitted.schema.x, X), meta)
 

@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..causal.populations import CONTROL_ARM, Clusters, Marginals, Target, TargetRows
+from ..findings.alerts import warn
+from ..findings.entries import OverlapWarning
+from ..findings.finding import Finding
 from ..inference.estimate import Estimate
 from ..inference.projection import Modelled, ProjectionTarget
-from .alerts import DataWarning, OverlapWarning, warn
 from .checks import SampleAndExtremes, check_population, check_study
-from .dropout import dropout_notes
+from .dropout import dropout_findings
 from .earlier import project_contrasts, statistics_of
 from .fitted import Fitted, layout_of
 from .outcomes import CensoredTime
@@ -69,25 +71,26 @@ def _record(
 
 def _checks(
     fitted: Fitted, prepared: Prepared, subset: SampleAndExtremes, clusters: Clusters | None
-) -> tuple[list[str], list[str]]:
-    """The warnings about two arms: those about the data, and those about overlap."""
-    notes, cautions = check_population(
+) -> list[Finding]:
+    """The findings about two arms."""
+    of_target = check_population(
         fitted, prepared.population, subset, "the target", prepared.target_argument
     )
-    return notes, check_study(fitted, clusters) + cautions + dropout_notes(fitted)
+    return check_study(fitted, clusters) + of_target + dropout_findings(fitted)
 
 
-def _by_arm(fitted: Fitted, by_pair: Sequence[list[str]]) -> list[str]:
-    """The warnings of each arm against the control, with the arm's name unless all share them."""
+def _by_arm(fitted: Fitted, by_pair: Sequence[list[Finding]]) -> list[Finding]:
+    """The findings of each arm against the control. Any that read alike for all are given once."""
     control, *names = fitted.schema.arm_names
+    common = set.intersection(*(set(map(str, own)) for own in by_pair))
     named = (
-        note
-        if all(note in others for others in by_pair)
-        else f"For T = {name} (treated) against T = {control} (control): {note}"
-        for name, notes in zip(names, by_pair, strict=True)
-        for note in notes
+        finding
+        if str(finding) in common
+        else Finding(finding.code, (control, name), **finding.facts)
+        for name, own in zip(names, by_pair, strict=True)
+        for finding in own
     )
-    return list(dict.fromkeys(named))
+    return list({str(finding): finding for finding in named}.values())
 
 
 def record_fit(
@@ -101,10 +104,10 @@ def record_fit(
         _checks(pair, prepared, subset, clusters and clusters.of_pair(CONTROL_ARM, arm))
         for arm, pair in enumerate(against_control(fitted), 1)
     ]
-    notes, cautions = (_by_arm(fitted, kind) for kind in zip(*by_pair, strict=True))
-    warn(notes, DataWarning)
-    warn(cautions, OverlapWarning)
-    checked = replace(fitted, warnings=(*prepared.notes, *notes, *cautions))
+    findings = _by_arm(fitted, by_pair)
+    findings.sort(key=lambda finding: finding.entry.category is OverlapWarning)
+    warn(findings)
+    checked = replace(fitted, findings=(*prepared.findings, *findings))
     if not fitted.has_several_arms:  # a pair that is cut later must have the warnings
         checked.answers.update(fitted.answers)
     return checked

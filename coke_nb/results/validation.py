@@ -19,6 +19,8 @@ from scipy import stats
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows
 from ..compute.arrays import Floats, Ints, comparable
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.averages import FEWEST_UNITS
 from ..inference.projection import critical_value
 from ..inference.scores import (
@@ -30,7 +32,6 @@ from ..inference.scores import (
     fit_propensity,
 )
 from ..inference.targeting import Estimated, Scored
-from .alerts import DataWarning, OverlapWarning, warn
 from .checks import FEW_CLUSTERS, FEW_ROWS
 from .events import FEW_EVENTS
 from .fitted import Fitted
@@ -162,7 +163,7 @@ def _units(rows: SourceRows) -> Ints:
     return np.unique(rows.cluster, return_inverse=True)[1]
 
 
-def _check_size(rows: SourceRows) -> list[str]:
+def _check_size(rows: SourceRows) -> list[Finding]:
     """Refuse rows that are too few to cross-fit. Return a warning if they are few."""
     unit, few = ("rows", FEW_ROWS) if rows.cluster[0] == NO_CLUSTER else ("clusters", FEW_CLUSTERS)
     controls, treated = (len(np.unique(_units(rows)[rows.arm == arm])) for arm in ARMS)
@@ -171,8 +172,8 @@ def _check_size(rows: SourceRows) -> list[str]:
         raise ValueError(
             f"validate needs {SCORE_FOLDS} {unit} in each arm; found {found}. Hold out more."
         )
-    note = f"The held-out rows are too few for sound intervals: there are {found}. Hold out more."
-    return [note] if min(controls, treated) < few else []
+    finding = Finding("few_held_out", treated=treated, controls=controls, unit=unit)
+    return [finding] if min(controls, treated) < few else []
 
 
 def _given_propensity(propensity: Any, tables: Tables, rows: SourceRows) -> Floats:
@@ -216,7 +217,7 @@ def seen_rows(fitted: Fitted, codes: Floats, rows: SourceRows) -> int:
     return matches if chance < VALIDATION_CHANCE else 0
 
 
-def _design_notes(fitted: Fitted, given: Mapping[str, Any]) -> Iterator[str]:
+def _design_findings(fitted: Fitted, given: Mapping[str, Any]) -> Iterator[Finding]:
     """A warning for each part of the fit's design that the held-out rows are not given."""
     schema = fitted.schema
     is_confounded = len(schema.encoder.columns) > schema.n_x or schema.sites
@@ -226,35 +227,25 @@ def _design_notes(fitted: Fitted, given: Mapping[str, Any]) -> Iterator[str]:
         "clusters": fitted.study.clusters or schema.sites,
     }
     if names := [name for name, is_needed in lacking.items() if is_needed and given[name] is None]:
-        sites = " Give their sites both in W and as clusters." if schema.sites else ""
-        yield (
-            f"The fit had a design that the held-out rows are not given: {', '.join(names)}. Pass "
-            f"that too, if it applies to them.{sites}"
-        )
+        code = "design_with_sites_left_out" if schema.sites else "design_left_out"
+        yield Finding(code, arguments=names)
 
 
 # An estimated propensity is kept at least this far from 0 and from 1.
 LEAST_PROPENSITY = 0.01
 
 
-def _propensity_notes(rows: SourceRows, propensity: Floats, is_given: bool) -> Iterator[str]:
+def _propensity_findings(rows: SourceRows, propensity: Floats, is_given: bool) -> Iterator[Finding]:
     if is_given:
         excess = np.bincount(_units(rows), rows.weight * (rows.arm - propensity))
         if abs(excess.sum()) > critical_value(VALIDATION_CHANCE) * np.linalg.norm(excess):
             treated, expected = np.average([rows.arm, propensity], axis=1, weights=rows.weight)
-            yield (
-                f"The given propensity does not fit the held-out rows: it expects {expected:.0%} "
-                f"to be treated, and {treated:.0%} are. Correct it, or leave it out."
-            )
+            yield Finding("propensity_misfit", modelled=expected, observed=treated)
     elif count := int(np.sum(np.minimum(propensity, 1 - propensity) < LEAST_PROPENSITY)):
-        yield (
-            f"{count:,} held-out row(s) had almost no chance of being in one of the arms. Their "
-            f"propensity is raised to {LEAST_PROPENSITY:g} in that arm, and their scores rest on "
-            "a regression. Keep to people who could have had either arm."
-        )
+        yield Finding("extreme_propensity", rows=count, threshold=LEAST_PROPENSITY)
 
 
-def _event_notes(fitted: Fitted, rows: SourceRows) -> Iterator[str]:
+def _event_findings(fitted: Fitted, rows: SourceRows) -> Iterator[Finding]:
     if isinstance(fitted.outcome, Binary | CensoredTime):
         has_event = (
             rows.y > 0 if isinstance(fitted.outcome, Binary) else rows.observed & (rows.cause == 0)
@@ -263,10 +254,7 @@ def _event_notes(fitted: Fitted, rows: SourceRows) -> Iterator[str]:
         if isinstance(fitted.outcome, Binary):
             counts = np.minimum(counts, np.bincount(rows.arm) - counts)
         if counts.min() < FEW_EVENTS:
-            yield (
-                f"The held-out rows are too few for sound intervals: an arm has only "
-                f"{counts.min():.0f} of the rarer outcome. Hold out more."
-            )
+            yield Finding("few_held_out_events", rows=int(counts.min()))
 
 # %% ../../nbs/api/results/31_validation.ipynb #e2f011a6
 _COLUMNS = ["estimate", "std_error", "lower", "upper"]
@@ -366,17 +354,15 @@ def validation_of(
     column = {"propensity": propensity if np.ndim(propensity) else None}
     tables, intake = _read(fitted, {**given, **column})
     (rows,) = intake.rows.collect()
-    notes = [note for note in intake.notes if not note.startswith("X ")]  # `predict` gives those
-    notes += check_for_outcome(intake.schema, rows.Z, rows.y, outcome_argument(given))
-    cautions = [*_check_size(rows), *_event_notes(fitted, rows)]
+    # `predict` gives those about X.
+    findings = [finding for finding in intake.findings if finding.facts.get("argument") != "X"]
+    findings += check_for_outcome(intake.schema, rows.Z, rows.y, outcome_argument(given))
+    cautions = [*_check_size(rows), *_event_findings(fitted, rows)]
     (effects,) = predict_columns(fitted, given["X"], Request(("effect",), np.ones(1)))
     effects = _tied(effects[rows.position])
     codes = fitted.schema.x.codes(tables["X"].iloc[rows.position], "X")[0]
     if seen := seen_rows(fitted, codes, rows):
-        notes.append(
-            f"{seen:,} of these {len(rows):,} rows were seen by the fit, which makes it look "
-            "better than it is. Validate on rows that were held out."
-        )
+        findings.append(Finding("held_out_seen", rows=seen, total=len(rows)))
     if responses is not None:
         rows = replace(rows, y=responses(without_empty_rows(tables), rows))
 
@@ -389,11 +375,10 @@ def validation_of(
         chances = fit_propensity(rows, features, fold)
     else:
         chances = _given_propensity(propensity, tables, rows)
-    cautions += _propensity_notes(rows, chances, is_given=propensity is not None)
+    cautions += _propensity_findings(rows, chances, is_given=propensity is not None)
     if propensity is None:
         chances = chances.clip(LEAST_PROPENSITY, 1 - LEAST_PROPENSITY)
-    warn([*notes, *_design_notes(fitted, given)], DataWarning)
-    warn(cautions, OverlapWarning)
+    warn([*findings, *_design_findings(fitted, given), *cautions])
 
     scores = doubly_robust(rows, fit_means(rows, features, predictions, fold), chances)
     columns = {"predicted": effects, "propensity": chances, "score": scores}

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..earlier.warnings import as_finding
 from .archive import Document
 from .records import Entry
 
@@ -218,9 +219,11 @@ def _from_version_4(document: Document) -> Document:
 
 # %% ../../nbs/api/saving/04_migration.ipynb #ec11a5f6
 def _from_version_5(document: Document) -> Document:
-    if "without_rows" not in document:
+    document = document | {"findings": list(map(as_finding, document["warnings"]))}
+    if (kept := document.get("without_rows")) is None:
         return document
-    return document | {"without_rows": document["without_rows"] | {"lacks_target": False}}
+    pairs = [pair | {"doubts": list(map(as_finding, pair["doubts"]))} for pair in kept["pairs"]]
+    return document | {"without_rows": kept | {"pairs": pairs, "lacks_target": False}}
 
 
 def migrate(version: int, document: Document) -> Document:

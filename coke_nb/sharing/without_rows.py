@@ -18,6 +18,8 @@ from ..causal.splitting import sample_target
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from ..findings.alerts import warn
+from ..findings.finding import Finding
 from ..inference.aggregates import KEPT_CRITICAL_VALUES, FinishedAnswers, ModelAverages
 from ..inference.arms import CombinedEstimate
 from ..inference.intervals import Average
@@ -26,7 +28,6 @@ from ..inference.profile import CovariateProfile
 from ..inference.projection import ProjectionRows, ProjectionTarget
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import Gated
-from ..results.alerts import DataWarning, warn
 from ..results.ate import averages
 from ..results.contrasts import doubtful_means
 from ..results.events import margins_for_few_events
@@ -34,7 +35,7 @@ from ..results.fitted import Fitted, row_free
 from ..results.layout import Summary
 from ..results.outcomes import Binary, CensoredTime, CompetingTime, NonNegative
 from ..results.pairs import against_control, all_pairs, pair_of
-from ..results.row_free import FOR_THE_STUDY, model_means
+from ..results.row_free import model_means
 from .covariates import CommonCovariates
 from .functions import Evidence, rewritten
 from .privacy import FEWEST_PEOPLE, are_few, rests_on_few, target_people
@@ -96,8 +97,8 @@ def with_a_shareable_target(whole: Fitted) -> Fitted:
     if target_people(whole) >= FEWEST_PEOPLE and not rests_on_few(whole, arms):
         return whole
     study = replace(whole, target=_study(whole), target_rows=len(whole.source), lacks_target=True)
-    warnings = (FOR_THE_STUDY, *whole.warnings)
-    study = replace(study, baseline=None, modelled=(), target_marginals=None, warnings=warnings)
+    findings = (Finding("for_the_study"), *whole.findings)
+    study = replace(study, baseline=None, modelled=(), target_marginals=None, findings=findings)
     return replace(study, layout=(len(whole.source), ""))
 
 # %% ../../nbs/api/sharing/05_without_rows.ipynb #7707bd27
@@ -136,7 +137,8 @@ def _with_averages(free: Fitted, material: Material, covariates: CommonCovariate
     kept = []
     for arms, own, average in zip(all_pairs(free), free.aggregates, material.in_study, strict=True):
         *means, error, _ = model_means(pair_of(free, *arms), over_study).value
-        finished = own.average, own.event_margins, own.doubts
+        doubts = tuple(Finding(doubt.code) for doubt in own.doubts)  # Facts may be private.
+        finished = own.average, own.event_margins, doubts
         kept.append(ModelAverages(*finished, average, average.value[1:] - means, error, profile))
     return replace(free, aggregates=tuple(kept))
 
@@ -154,7 +156,7 @@ def shared_model(whole: Fitted, material: Material, summary: Summary | None) -> 
         tuple(material.finished),
         *(summary, whole.seed, whole.fixed_target, whole.lacks_target),
     )
-    warn(_losses(whole, free, material, covariates), DataWarning)
+    warn(_losses(whole, free, material, covariates))
     return _with_averages(free, material, covariates)
 
 # %% ../../nbs/api/sharing/05_without_rows.ipynb #53cdde45
@@ -178,31 +180,19 @@ def largest_move(whole: Fitted, free: Fitted, codes: Floats, recoded: Floats) ->
 
 def _losses(
     whole: Fitted, free: Fitted, material: Material, covariates: CommonCovariates
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     if whole.lacks_target:
-        yield (
-            f"The target's answers rest on under {FEWEST_PEOPLE} people, so the shared model has "
-            "those for the study's own people in their place."
-        )
+        yield Finding("target_not_shared", threshold=FEWEST_PEOPLE)
     is_hidden = covariates.is_hidden(material.everyone.Z[:, : whole.schema.n_x])
     if names := [name for j, name in enumerate(free.schema.x.names) if is_hidden[:, j].any()]:
-        yield (
-            f"The shared model leaves out the values of {names[:10]} that under {FEWEST_PEOPLE} "
-            "people in an arm had. It reads them as values that the study never had."
-        )
+        yield Finding("values_not_shared", columns=names[:10], threshold=FEWEST_PEOPLE)
     if any(evidence.has_dominant_outcome for evidence in material.evidence):
-        yield (
-            "One person's outcome makes up most of an arm's variation, so the shared answers show "
-            "roughly how large it is. If that must not be known, cap the outcome and fit again."
-        )
+        yield Finding("dominant_outcome")
     codes = np.vstack([own[: INFERENCE.sampled_rows] for own in material.populations])
     codes = codes[~covariates.is_hidden(codes).any(axis=1)]
     move = largest_move(whole, free, codes, covariates.recoded(codes)) if len(codes) else 0.0
     if move > LARGEST_MOVE:
-        yield (
-            f"Without the rows, people's effects move by about {move:.2g} standard errors. "
-            "Compare the two models' answers before you pass this one on."
-        )
+        yield Finding("shared_effects_move", errors=move)
 
 # %% ../../nbs/api/sharing/05_without_rows.ipynb #d166775c
 def _evidence(pair: Fitted) -> Evidence:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['CENSORED', 'CauseLabel', 'MOST_CAUSES', 'LONGEST_TIMES', 'ONE_CAUSE_SHARE', 'check_events', 'reversed_events',
-           'reversed_event_notes', 'causes_in', 'read_causes', 'coding_notes']
+           'reversed_event_findings', 'causes_in', 'read_causes', 'coding_findings']
 
 # %% ../../nbs/api/tables/11_causes.ipynb #c8f3d79b
 import re
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..causal.populations import SourceRows
 from ..compute.arrays import Ints
+from ..findings.finding import Finding
 from .arguments import Coding, Tables, arm_label, as_typed, only_column
 from .columns import as_levels, fold
 from .profiles import Profile
@@ -81,18 +82,18 @@ def reversed_events(coding: Coding) -> str:
     return coding.recoded(lambda name: name == CENSORED)
 
 
-def reversed_event_notes(coding: Coding, column_name: str) -> list[str]:
+def reversed_event_findings(coding: Coding, column_name: str) -> list[Finding]:
     """A warning if the events are numbers in a column that is named for censoring."""
     are_booleans = all(isinstance(value, bool) for value in coding.values)
     if are_booleans or not _MARKS_CENSORING.fullmatch(fold(column_name)):
         return []
-    cure = "If it marks censoring, as in ADaM's CNSR, recode it so that censoring alone is 0."
-    if set(coding.labels) <= {CENSORED, "1"}:
-        cure = (
-            f"If 1 marks censoring, as in ADaM's CNSR, pass {reversed_events(coding)}. If it does "
-            f"mark an event, pass {coding.recoded(lambda name: name != CENSORED)} to silence this."
-        )
-    return [f"event is a column named {column_name!r}, and 1 is taken to mean an event. {cure}"]
+    if not set(coding.labels) <= {CENSORED, "1"}:
+        return [Finding("causes_named_for_censoring", column=column_name)]
+    advice = {
+        "recoding": reversed_events(coding),
+        "confirmation": coding.recoded(lambda name: name != CENSORED),
+    }
+    return [Finding("event_named_for_censoring", column=column_name, **advice)]
 
 # %% ../../nbs/api/tables/11_causes.ipynb #103accc0
 CauseLabel = int | str
@@ -158,7 +159,7 @@ LONGEST_TIMES = 20
 ONE_CAUSE_SHARE = 0.9
 
 
-def coding_notes(sample: SourceRows, causes: Sequence[CauseLabel]) -> list[str]:
+def coding_findings(sample: SourceRows, causes: Sequence[CauseLabel]) -> list[Finding]:
     """A warning if one of the `causes` may be a code for censoring."""
     if len(causes) < 2:
         return []
@@ -166,12 +167,7 @@ def coding_notes(sample: SourceRows, causes: Sequence[CauseLabel]) -> list[str]:
     counts = np.bincount(longest.cause[longest.observed], minlength=len(causes))
     suspect = causes[int(counts.argmax())]
     if sample.observed.all():
-        found = "No time is censored, as event is never 0"
-    elif longest.observed.all() and counts.max() > ONE_CAUSE_SHARE * LONGEST_TIMES:
-        found = "None of the longest times is censored, and nearly all end in one cause"
-    else:
-        return []
-    return [
-        f"{found}. Each of {list(causes)} is taken for a cause. If one of them, such as "
-        f"{suspect!r}, marks censoring, recode the column so that censoring alone is 0."
-    ]
+        return [Finding("never_censored", labels=causes, cause=suspect)]
+    if longest.observed.all() and counts.max() > ONE_CAUSE_SHARE * LONGEST_TIMES:
+        return [Finding("longest_not_censored", labels=causes, cause=suspect)]
+    return []

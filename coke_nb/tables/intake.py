@@ -19,6 +19,7 @@ from ..causal.populations import SourceRows
 from ..causal.splitting import FEWEST_ARM_ROWS
 from ..compute.arrays import Bools, Ints
 from ..compute.rows import Partitions
+from ..findings.finding import Finding
 from .arguments import (
     Coding,
     SiteLabel,
@@ -47,10 +48,10 @@ from .causes import (
     causes_in,
     check_events,
     read_causes,
-    reversed_event_notes,
+    reversed_event_findings,
 )
-from .columns import read, read_plain
-from .encoder import Encoder, Findings, describe, learn_column, text_note
+from .columns import TO_NUMBERS, read, read_plain
+from .encoder import CellCounts, Encoder, describe, learn_column
 from .profiles import Profile, disguise, profile_of
 
 # %% ../../nbs/api/tables/06_intake.ipynb #829d7486
@@ -259,7 +260,7 @@ class Intake:
     by_partition: Ints  # each partition's rows in either arm
     everyone: Partitions[Tables]
     left_out: LeftOut
-    notes: list[str]
+    findings: list[Finding]
     without_outcome: Partitions[SourceRows]
     missing: Ints  # how many of those each partition has in either arm
     coding: Coding  # of the event, or else of Y
@@ -293,22 +294,25 @@ def _arms(
     return arms, (present | unweighted) - set(arms)
 
 # %% ../../nbs/api/tables/06_intake.ipynb #c245c49b
-def _learn_schema(survey: _Survey, outcome_name: str, categories: Any, notes: list[str]) -> Schema:
+def _learn_schema(
+    survey: _Survey, outcome_name: str, categories: Any, findings: list[Finding]
+) -> Schema:
     profiles = dict(survey.profiles)
     outcome = profiles.pop(("Y", 0)).settled()
     treatment = profiles.pop(("T", 0))
     profiles.pop(("event", 0), None)
     arms, others = _arms(treatment, profiles.pop(("T", 1)), categories)
     if outcome.facts["from text"]:
-        notes.append(text_note(outcome_name))
+        findings.append(Finding("outcome_as_text", outcome=outcome_name, recoding=TO_NUMBERS))
     columns = []
-    missing = {"X": Findings(), "W": Findings()}
+    missing = {"X": CellCounts(), "W": CellCounts()}
     for (argument, key), profile in profiles.items():
         name = key if isinstance(key, str) else f"{argument.lower()}{key}"
-        columns.append(learn_column(name, profile, argument, notes))
+        columns.append(learn_column(name, profile, argument, findings))
         if columns[-1].has_missing:
             missing[argument][name, None] = profile.facts["missing"]
-    notes += [note for argument, counts in missing.items() for note in describe(+counts, argument)]
+    for argument, counts in missing.items():
+        findings += describe(+counts, argument)
     of_x = [key for argument, key in profiles if argument == "X"]
     binary = not outcome.facts["fractions"] and outcome.low >= 0 and outcome.high <= 1
     encoder = Encoder(tuple(columns), named=all(isinstance(key, str) for key in of_x))
@@ -354,10 +358,10 @@ def take_source(
     survey = compared.map(_Survey.of, filled.parts, tables.parts).sum()
     coding = survey.coding.passed_as((originals or given)[survey.coding.argument])
     event_name = survey.names.get("event_name", "")
-    notes = reversed_event_notes(coding, event_name)
+    findings = reversed_event_findings(coding, event_name)
     outcome = survey.profiles["Y", 0].settled()
     _check_outcomes(outcome_name, outcome, coding, survey.profiles["T", 0], allows_missing)
-    schema = _learn_schema(survey, outcome_name, categories, notes)
+    schema = _learn_schema(survey, outcome_name, categories, findings)
     if cause is not None:
         schema = replace(schema, causes=causes_in(survey.profiles["event", 0], coding, cause))
     elif coding.argument == "event":
@@ -375,13 +379,10 @@ def take_source(
         survey.rows - survey.filled_rows,
     )
     if left_out.other_arms:
-        notes.append(
-            f"T has other arms than {schema.arm_names}. Their {left_out.other_arms:,} rows are "
-            "left out of the comparison."
-        )
+        findings.append(Finding("other_arms", labels=schema.arm_names, rows=left_out.other_arms))
     rows = compared.map(partial(schema.source_rows, tuple(outcome.formats or ())))
     without = rows.map(lambda part: part[np.isnan(part.y)])
     if missing.any():
         rows = rows.map(lambda part: part[~np.isnan(part.y)])
     everyone = filled.map(_members)
-    return Intake(schema, rows, n, seen, everyone, left_out, notes, without, missing, coding)
+    return Intake(schema, rows, n, seen, everyone, left_out, findings, without, missing, coding)

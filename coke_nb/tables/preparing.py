@@ -21,9 +21,10 @@ from ..causal.splitting import (
 )
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
+from ..findings.finding import Finding
 from .arguments import Coding, SourceInput, TargetInput
 from .baseline import TargetSummary, match_table
-from .causes import coding_notes
+from .causes import coding_findings
 from .checks import (
     Repeats,
     check_for_outcome,
@@ -31,7 +32,7 @@ from .checks import (
     check_sites,
     check_times,
     find_repeats,
-    pair_notes,
+    pair_findings,
     sampled_keys,
     wild_in_source,
 )
@@ -56,7 +57,7 @@ def has_own_rows(target: TargetInput) -> bool:
 
 def _population(
     study: Intake, schema: Schema, source: SourceInput, target: TargetInput, seed: int
-) -> tuple[Population, list[str]]:
+) -> tuple[Population, list[Finding]]:
     if has_own_rows(target):
         return take_target(schema.x, target)
     rows = source_as_target(schema, study.everyone)
@@ -97,30 +98,14 @@ class Prepared:
     population: Population
     tuning: Partitions[TargetRows]  # the population's rows, with any repeats pooled as the source's
     study: StudyFacts
-    notes: list[str]
+    findings: list[Finding]
     target_table: Any  # the table, as it was passed, that the target's rows come from
     target_argument: str | None  # its argument, unless it is the study's own X
 
-
-def _repeats_note(repeats: int, n: int, pooled: bool) -> str:
-    effect = "The fit may follow their noise, and any intervals may be too narrow."
-    if pooled:
-        effect = "Identical rows are taken as one observation, with their summed weight."
-    return (
-        f"{repeats:,} of the source's {n:,} rows repeat another row exactly, far more often than "
-        f"chance allows, as after a join, oversampling or a bootstrap. Every row counts. {effect} "
-        "Remove them if they are copies, or say who is who with clusters=."
-    )
-
 # %% ../../nbs/api/tables/10_preparing.ipynb #80b9d8e7
-_CHANGED_NOTE = (
-    "The Dask table gave different rows when it was read again, so the steps of this fit saw "
-    "different data, and its intervals cannot be trusted. Seed any random step in the table, or "
-    "write it to Parquet first."
-)
-
-
-def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, Repeats, list[str]]:
+def _dealt(
+    study: Intake, order: str, seed: int, learns: bool
+) -> tuple[Source, Repeats, list[Finding]]:
     """The source, its repeats and any warning. They take one pass, unless there are repeats."""
     n = study.n
     d = study.schema.x.width
@@ -130,7 +115,7 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
     by_partition = rows.map(lambda part: (assignment.count(part), sampled_keys(part, n))).collect()
     counted, keys = zip(*by_partition, strict=True)
     recounted = np.array([part.counts.sum(axis=0) for part in counted])
-    notes = [] if np.array_equal(recounted, study.by_partition) else [_CHANGED_NOTE]
+    findings = [] if np.array_equal(recounted, study.by_partition) else [Finding("table_changed")]
     repeats = find_repeats(study.rows, n, keys)
     without = None
     if study.missing.any():
@@ -138,20 +123,20 @@ def _dealt(study: Intake, order: str, seed: int, learns: bool) -> tuple[Source, 
         without = sample_arms(study.without_outcome, study.missing, most, seed)
     if learns and repeats.together:
         arguments = d, width, order, seed, learns, without, len(study.schema.arms)
-        return split_source(repeats.together, *arguments), repeats, notes
-    return assignment.source(rows, counted, d, without), repeats, notes
+        return split_source(repeats.together, *arguments), repeats, findings
+    return assignment.source(rows, counted, d, without), repeats, findings
 
 
-def _checks(schema: Schema, source: Source, coding: Coding) -> list[str]:
+def _checks(schema: Schema, source: Source, coding: Coding) -> list[Finding]:
     sample = source.sample
     if coding.argument == "event":
-        notes = check_times(schema, sample, coding) + coding_notes(sample, schema.causes)
+        findings = check_times(schema, sample, coding) + coding_findings(sample, schema.causes)
     else:
-        notes = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(
+        findings = check_for_outcome(schema, sample.Z, sample.y) + check_outcome(
             schema, sample, coding
         )
-        notes += pair_notes(schema, sample, "Y")
-    return notes + wild_in_source(schema, source.values_seen()) + check_sites(schema, sample)
+        findings += pair_findings(schema, sample, "Y")
+    return findings + wild_in_source(schema, source.values_seen()) + check_sites(schema, sample)
 
 
 def prepare(
@@ -169,13 +154,14 @@ def prepare(
     if has_own_rows(target):
         schema = adopt_formats(schema, target)
     source, repeats, changed = _dealt(study, order, seed, learns)
-    notes = study.notes + changed
+    findings = study.findings + changed
     together = repeats.together if learns else None
     if any(repeats.in_arms) and given.design.clusters is None:
-        notes.append(_repeats_note(sum(repeats.in_arms), study.n, together is not None))
+        code = "repeats" if together is None else "repeats_pooled"
+        findings.append(Finding(code, rows=sum(repeats.in_arms), total=study.n))
     population, more = _population(study, schema, given, target, seed)
     source = replace(source, sites=len(schema.sites), causes=len(schema.causes) or 1)
-    notes += more + _checks(schema, source, study.coding)
+    findings += more + _checks(schema, source, study.coding)
     facts = StudyFacts(
         arm_rows=tuple(source.counts.sum(axis=0).tolist()),
         clusters=len(source.clusters.sizes) if source.clusters else 0,
@@ -191,4 +177,4 @@ def prepare(
     is_whole_study = target.X is None and target.design.weight is None and not any(facts.missing)
     if together and is_whole_study:
         tuning = together.map(lambda rows: TargetRows.of(rows.Z[:, : schema.n_x], rows.weight))
-    return Prepared(schema, source, population, tuning, facts, notes, table, argument)
+    return Prepared(schema, source, population, tuning, facts, findings, table, argument)

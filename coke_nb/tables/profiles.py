@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..compute.arrays import Floats
+from ..findings.finding import Finding
 from .columns import (
     FORMATS,
     MOST_LEVELS,
@@ -189,8 +190,9 @@ def _conversion(profile: Profile) -> str:
     )
 
 
-def check_levels(profile: Profile, where: str) -> str | None:
+def check_levels(profile: Profile, argument: str, name: str) -> list[Finding]:
     """Refuse text that should not become a category. Return a warning if it is only doubtful."""
+    where = f"{argument} column {name!r}"
     levels = profile.levels
     hidden = disguise(profile.levels)
     if hidden and not profile.facts["declared"]:
@@ -211,14 +213,10 @@ def check_levels(profile: Profile, where: str) -> str | None:
             "rows a level on average. Drop the column, or group its levels."
         )
     if profile.facts["quantities"]:
-        return (
-            f"{where} holds numbers but is typed as categorical, as read_stata leaves a column "
-            f"with a value label. It is used as labels, without their order. {convert}. If "
-            "they are labels, rename its categories to text."
-        )
+        return [Finding("numbers_as_labels", argument=argument, column=name, advice=convert)]
     if hidden and kind_of(list(levels)) == "category" and not _are_classes(profile):
-        return f"{where} is typed as categorical and is used that way, but it has {hidden}."
-    return None
+        return [Finding("disguised_category", argument=argument, column=name, disguise=hidden)]
+    return []
 
 # %% ../../nbs/api/tables/03_profiles.ipynb #37d94509
 _RARE_SHARE = 0.25  # of the commoner label's rows
@@ -227,25 +225,24 @@ _PUNCTUATION = re.compile(
 )
 
 
-def similar_labels(profile: Profile, where: str) -> list[str]:
+def similar_labels(profile: Profile, argument: str, name: str) -> list[Finding]:
     """Warnings about labels that were merged by case, and about likely typing errors."""
-    notes = []
+    findings = []
     by_label = defaultdict(list)
     for text in sorted(profile.spellings):
         by_label[label(text)].append(text)
     by_case = [v for k, v in by_label.items() if k and len({t.lower() for t in v}) < len(v)]
     if by_case:
-        notes.append(
-            f"{where} has labels that differ only in case, such as {by_case[0]}, which are read as "
-            "one level. If they mean different things, rename them."
-        )
+        findings.append(Finding("labels_merged", argument=argument, column=name, labels=by_case[0]))
     commonest: dict[str, str] = {}
     for text, count in profile.levels.most_common():
         usual = commonest.setdefault(_PUNCTUATION.sub("", text) or text, text)
         if count <= _RARE_SHARE * profile.levels[usual]:
-            rare, common = (min(by_label[key], default=key) for key in (text, usual))
-            notes.append(
-                f"{where} has the label {rare!r} in {count} row(s), and {common!r} in "
-                f"{profile.levels[usual]}. They are kept apart. If they are the same, correct it."
+            labels = [min(by_label[key], default=key) for key in (text, usual)]
+            counts = count, profile.levels[usual]
+            findings.append(
+                Finding(
+                    "similar_labels", argument=argument, column=name, labels=labels, counts=counts
+                )
             )
-    return notes
+    return findings

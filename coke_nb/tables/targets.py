@@ -15,6 +15,7 @@ import numpy as np
 from ..causal.populations import Tally, Target, TargetRows
 from ..causal.splitting import SAMPLE_ROWS, sample_target
 from ..compute.rows import Partitions
+from ..findings.finding import Finding
 from .arguments import (
     Tables,
     TargetInput,
@@ -26,8 +27,8 @@ from .arguments import (
 )
 from .baseline import Baseline
 from .encoder import (
+    CellCounts,
     Encoder,
-    Findings,
     describe,
     needed_columns,
     remembering,
@@ -55,44 +56,39 @@ class Population:
         return self.rows.collect()[0]
 
 # %% ../../nbs/api/tables/08_targets.ipynb #6399c1ac
-def _coded(encoder: Encoder, argument: str, tables: Tables) -> tuple[TargetRows, Findings]:
-    codes, findings = encoder.codes(tables[argument], argument)
+def _coded(encoder: Encoder, argument: str, tables: Tables) -> tuple[TargetRows, CellCounts]:
+    codes, cells = encoder.codes(tables[argument], argument)
     rows = TargetRows.of(codes, read_weights(tables, "target_weight"))
     position = tables[argument].index.to_numpy(np.int64)
-    return replace(
-        rows, position=position, cluster=read_clusters(tables, "target_clusters")
-    ), findings
+    return replace(rows, position=position, cluster=read_clusters(tables, "target_clusters")), cells
 
 
-def take_target(encoder: Encoder, target: TargetInput) -> tuple[Population, list[str]]:
+def take_target(encoder: Encoder, target: TargetInput) -> tuple[Population, list[Finding]]:
     """Check a table of covariates. Return its coded, weighted rows, and warnings."""
     X = target.X
     argument = target.argument
-    encoder, notes = with_formats_of(encoder, X, argument)
+    encoder, findings = with_formats_of(encoder, X, argument)
 
-    def code(given: Tables) -> tuple[TargetRows, Findings, int]:
-        rows, findings = _coded(encoder, argument, without_empty_rows(given))
-        return rows, findings, len(given[argument]) - len(rows)
+    def code(given: Tables) -> tuple[TargetRows, CellCounts, int]:
+        rows, cells = _coded(encoder, argument, without_empty_rows(given))
+        return rows, cells, len(given[argument]) - len(rows)
 
     # A row is empty only if all its columns are, so the others are read if any row may be.
     narrow = needed_columns(encoder, X)
     for table in [X] if narrow is X else [narrow, X]:
         coded = with_weights_read({argument: table, **target.design_by_name()}).map(code)
         by_partition = coded.map(lambda part: (Tally.of(part[0]), *part[1:])).collect()
-        tallies, findings, dropped = zip(*by_partition, strict=True)
+        tallies, cells, dropped = zip(*by_partition, strict=True)
         if not sum(dropped):
             break
     if not any(tally.members for tally in tallies):
         raise ValueError(f"{argument} must have a row with a positive weight; found none.")
-    notes += describe(sum(findings, Findings()), argument)
+    findings += describe(sum(cells, CellCounts()), argument)
     could_be_people = len(encoder.columns) == 1 or all(c.has_missing for c in encoder.columns)
     if sum(dropped) and could_be_people:
-        notes.append(
-            f"{argument} has {sum(dropped)} rows with every value missing, which are left out. If "
-            "they are real members of the target, add any filled column to keep them."
-        )
+        findings.append(Finding("empty_rows", argument=argument, rows=sum(dropped)))
     clustered = target.design.clusters is not None
-    return Population(coded.map(lambda part: part[0]), clustered, tallies=tallies), notes
+    return Population(coded.map(lambda part: part[0]), clustered, tallies=tallies), findings
 
 # %% ../../nbs/api/tables/08_targets.ipynb #507b6ef2
 def source_as_target(schema: Schema, everyone: Partitions[Tables]) -> Partitions[TargetRows]:

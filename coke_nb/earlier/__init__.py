@@ -1,0 +1,1 @@
+"""Internal: what only the files of earlier releases need."""

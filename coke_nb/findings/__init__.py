@@ -1,0 +1,1 @@
+"""Internal: what the checks find, and how each finding is worded as a warning."""
