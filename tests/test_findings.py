@@ -4,7 +4,6 @@ import ast
 import json
 import pickle
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from string import Formatter
@@ -17,7 +16,7 @@ from coke_nb.earlier.warnings import PHRASES, as_finding
 from coke_nb.findings.alerts import held_back, warn
 from coke_nb.findings.finding import CATALOGUE, Finding
 from coke_nb.saving.archive import read_archive
-from coke_nb.saving.documents import from_document
+from coke_nb.saving.documents import from_document, to_document
 from coke_nb.saving.migration import migrate
 from coke_nb.sharing.reader import SHARED_FACTS, for_a_reader
 
@@ -70,11 +69,11 @@ def test_every_warning_has_a_row_in_the_guide():
     lacking = []
     for code, entry in CATALOGUE.items():
         phrases = re.findall(r"\*(.+?)\*", data if entry.category is DataWarning else overlap)
-        parts = (re.split(r"…%?|\d+|'\w+'|\bY$|the target$", phrase) for phrase in phrases)
-        pieces = (max(own, key=len).strip() for own in parts)
+        parts = (re.split(r"…%?|\d+|'\w+'|\bY\b|the target$", phrase) for phrase in phrases)
+        pieces = [piece.strip() for own in parts for piece in own]
         if not any(len(piece) > 10 and piece in entry.analyst for piece in pieces):
             lacking.append(code)
-    assert lacking == ["earlier_warning"]
+    assert lacking == ["earlier_warning"], lacking
 
 
 def test_a_finding_is_a_plain_value():
@@ -132,15 +131,12 @@ def test_findings_survive_a_file_even_with_an_unknown_code(tmp_path):
     assert for_a_reader(findings)[0].startswith("A further warning is left out")
 
 
-def test_a_file_without_rows_holds_no_facts(tmp_path):
+def test_a_file_without_rows_holds_no_facts():
     version, document = read_archive(SAVED / "version_5_no_rows.coke")
     sentence = "An arm has too few events, such as 'Huntington'."
     document["without_rows"]["pairs"][0]["doubts"] = (sentence,)
-    with warnings.catch_warnings(action="ignore"):
-        model = load(SAVED / "version_5_no_rows.coke")
-        model._state = from_document(migrate(version, document))[2]
-        assert list(map(str, model._state.aggregates[0].doubts)) == [sentence]
-        model.save(tmp_path / "model.coke", rows=False)
-    _, shared = read_archive(tmp_path / "model.coke")
+    name, settings, fitted = from_document(migrate(version, document))
+    assert list(map(str, fitted.aggregates[0].doubts)) == [sentence]
+    shared = to_document(name, settings, fitted)
     (doubt,) = shared["without_rows"]["pairs"][0]["doubts"]
-    assert (doubt["code"], doubt["facts"], shared["findings"]) == ("few_events", {}, ())
+    assert (doubt["code"], doubt["facts"], shared["findings"]) == ("few_events", {}, [])

@@ -249,7 +249,11 @@ _AVERAGE = record(
 FINDINGS = each(
     record(lambda code, arms, facts: Finding(code, arms, **facts), "code", "facts", "arms")
 )
-_FINISHED = {"average": _AVERAGE, "event_margins": _FEW_NUMBERS, "doubts": FINDINGS}
+_CODES_ALONE = Codec(  # for a file without rows, as a finding's facts may be private
+    lambda findings, kernels: FINDINGS.write([Finding(one.code) for one in findings], kernels),
+    FINDINGS.read,
+)
+_FINISHED = {"average": _AVERAGE, "event_margins": _FEW_NUMBERS, "doubts": _CODES_ALONE}
 _EXPOSED_SUMS = record(ExposedSums, "slices", "ends", sums=_AIM_SUMS, **_FINISHED)
 _MODEL_AVERAGES = record(
     ModelAverages,

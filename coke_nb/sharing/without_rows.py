@@ -137,8 +137,7 @@ def _with_averages(free: Fitted, material: Material, covariates: CommonCovariate
     kept = []
     for arms, own, average in zip(all_pairs(free), free.aggregates, material.in_study, strict=True):
         *means, error, _ = model_means(pair_of(free, *arms), over_study).value
-        doubts = tuple(Finding(doubt.code) for doubt in own.doubts)  # Facts may be private.
-        finished = own.average, own.event_margins, doubts
+        finished = own.average, own.event_margins, own.doubts
         kept.append(ModelAverages(*finished, average, average.value[1:] - means, error, profile))
     return replace(free, aggregates=tuple(kept))
 
