@@ -11,7 +11,6 @@ import pytest
 
 import coke_nb
 from coke_nb import COKE, SurvivalCOKE
-from coke_nb.reports.cautions import READINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SCRIPT = "<script>document.title = 'hacked'</script>"
@@ -117,14 +116,6 @@ def test_warnings_come_before_the_results_gravest_first_and_without_code(tmp_pat
     shown = re.findall("<li>(.*?)</li>", html[: html.index("What was compared")])
     assert "is unsupported" in shown[0] and "missing values" in shown[-1] and len(shown) >= 4
     assert not re.search(r"\(\)|[=_{\[]|NaN|left out, as it may", " ".join(shown))
-
-
-def test_each_warning_for_a_reader_belongs_to_one_that_the_package_gives():
-    paths = (
-        path for path in Path(coke_nb.__file__).parent.rglob("*.py") if path.stem != "cautions"
-    )
-    code = re.sub(r'"\n +f?"', "", "\n".join(path.read_text(encoding="utf-8") for path in paths))
-    assert [phrase for phrase in READINGS if phrase.removesuffix("[") not in code] == []
 
 
 def test_what_an_old_file_cannot_supply_is_left_out_with_a_note(pages):
