@@ -12,7 +12,7 @@ from benchmarks.common import CHECKPOINTS, report
 from benchmarks.survival import fitted
 from benchmarks.survival_problems import TUNING, Timed
 from coke_nb import TargetSummary
-from coke_nb.inference.hazards import log_hazard_ratio
+from coke_nb.survival.hazards import log_hazard_ratio
 from coke_nb.studies import run
 
 COVERED = {name: replace(TUNING[name], n=800) for name in ("delayed", "dependent censoring")}

@@ -9,14 +9,14 @@ from coke_nb.estimators.base import indirect
 from coke_nb.estimators.pooling import pool
 from coke_nb.estimators.survival import SurvivalCOKE
 from coke_nb.findings.entries import DataWarning, OverlapWarning
-from coke_nb.results.indirect import IndirectComparison
-from coke_nb.results.layout import Summary
-from coke_nb.results.overlap import Overlap
-from coke_nb.results.sensitivity import Sensitivity
-from coke_nb.results.tipping import TippingPoint
-from coke_nb.results.arms import JointTest
-from coke_nb.results.heterogeneity import HeterogeneityTest
-from coke_nb.results.validation import Validation
+from coke_nb.answers.indirect import IndirectComparison
+from coke_nb.findings.layout import Summary
+from coke_nb.diagnostics.overlap import Overlap
+from coke_nb.diagnostics.sensitivity import Sensitivity
+from coke_nb.diagnostics.tipping import TippingPoint
+from coke_nb.answers.averages import JointTest
+from coke_nb.diagnostics.heterogeneity import HeterogeneityTest
+from coke_nb.validation.held_out import Validation
 from coke_nb.tables.baseline import TargetSummary
 
 __version__ = "0.5.0"

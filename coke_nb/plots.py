@@ -16,11 +16,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
+from .diagnostics.overlap import Overlap
+from .diagnostics.sensitivity import Sensitivity, strength
+from .diagnostics.tipping import TippingPoint
 from .estimators.base import EffectModel
 from .estimators.coke import COKE
 from .estimators.survival import SurvivalCOKE
 from .findings.alerts import held_back
 from .findings.entries import OverlapWarning
+from .findings.layout import printable
 from .reports.figures import (
     draw_balance,
     draw_comparison,
@@ -33,13 +37,9 @@ from .reports.figures import (
     legend_above,
     name_rows,
 )
-from .results.layout import printable
-from .results.overlap import Overlap
-from .results.sensitivity import Sensitivity, strength
-from .results.tipping import TippingPoint
-from .results.validation import Validation
 from .tables.checks import wild_values
 from .tables.columns import read
+from .validation.held_out import Validation
 
 # %% ../nbs/api/plots.ipynb #a2002fae
 def _axes(ax: Axes | None, x: Any, y: Any, height: float = 3.2, width: float = 6) -> Axes:

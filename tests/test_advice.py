@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from coke_nb import COKE, SurvivalCOKE, load
-from coke_nb.results.labels import grouped
+from coke_nb.tables.labels import grouped
 from coke_nb.tables.arguments import SourceInput, StudyDesign, TargetInput
 from coke_nb.tables.encoder import Column
 from coke_nb.tables.preparing import prepare

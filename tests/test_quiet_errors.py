@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import coke_nb
 from coke_nb import COKE, DataWarning, OverlapWarning, TargetSummary, plots
-from coke_nb.results.checks import check_study
+from coke_nb.diagnostics.checks import check_study
 from coke_nb.tables.checks import signs_of_copies
 
 rng = np.random.default_rng(0)

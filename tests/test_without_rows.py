@@ -15,7 +15,7 @@ import pytest
 
 import coke_nb
 from coke_nb import COKE, DataWarning, OverlapWarning, SurvivalCOKE, TargetSummary
-from coke_nb.sharing.exposed import made_up_study
+from coke_nb.earlier.mending import made_up_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 N = 800

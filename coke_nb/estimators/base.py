@@ -21,48 +21,29 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from ..causal.populations import Source, Target
-from ..causal.selection import Fold
-from ..causal.splitting import sample_target
-from ..compute.arrays import Floats
-from ..findings.alerts import warn, warn_for
-from ..inference.estimate import Estimate, LearnedEstimate
-from ..kernels.base import Kernel
-from ..learning.arms import combine_arms
-from ..reports.arms import summarise_arms
-from ..reports.summary import summarise
-from ..results.arms import (
+from ..answers.averages import (
+    AverageInference,
     JointTest,
     arm_table,
+    average_effect,
+    average_inference,
+    average_interval,
     effects_between,
     effects_by_arm,
+    has_weights,
     inference_by_arm,
     joint_test_of,
     named_pair,
     outcomes_by_arm,
     pair_averages,
     pair_table,
-)
-from ..results.ate import (
-    AverageInference,
-    average_effect,
-    average_inference,
-    average_interval,
-    has_weights,
     shown_weights,
 )
-from ..results.balance import balance_table
-from ..results.comparison import comparison_table
-from ..results.contrasts import contrasts_of, require_arms
-from ..results.fitted import Fitted, needs_rows, source_table
-from ..results.groups import group_table, projection_table, subgroup_table
-from ..results.heterogeneity import HeterogeneityTest, heterogeneity_in
-from ..results.indirect import UNSTATED, IndirectComparison, anchored
-from ..results.labels import Cuts
-from ..results.layout import Summary
-from ..results.overlap import Overlap, measure_overlap
-from ..results.pairs import against_control, pair_of
-from ..results.predicting import (
+from ..answers.comparison import comparison_table
+from ..answers.contrasts import contrasts_of, require_arms
+from ..answers.groups import group_table, projection_table, subgroup_table
+from ..answers.indirect import UNSTATED, IndirectComparison, anchored
+from ..answers.predicting import (
     CONTROL,
     TREATED,
     Request,
@@ -73,21 +54,37 @@ from ..results.predicting import (
     single_contrast,
     with_effect_columns,
 )
-from ..results.recording import record_fit
-from ..results.sensitivity import Sensitivity, measure_sensitivity
-from ..results.sites import new_site_interval, site_table, variance_table
-from ..results.tipping import TippingPoint, tipping_point_of
-from ..results.validation import Questions, Validation, validation_of
+from ..answers.sites import new_site_interval, site_table, variance_table
+from ..causal.populations import Source, Target
+from ..causal.selection import Fold
+from ..causal.splitting import sample_target
+from ..compute.arrays import Floats
+from ..diagnostics.balance import balance_table
+from ..diagnostics.heterogeneity import HeterogeneityTest, heterogeneity_in
+from ..diagnostics.overlap import Overlap, measure_overlap
+from ..diagnostics.recording import record_fit
+from ..diagnostics.sensitivity import Sensitivity, measure_sensitivity
+from ..diagnostics.tipping import TippingPoint, tipping_point_of
+from ..earlier.mending import is_exposed, mended
+from ..findings.alerts import warn, warn_for
+from ..findings.layout import Summary
+from ..fits.fitted import Fitted, needs_rows, source_table
+from ..fits.pairs import against_control, pair_of
+from ..inference.estimate import Estimate, LearnedEstimate
+from ..kernels.base import Kernel
+from ..learning.combining import combine_arms
+from ..reports.summary import summarise, summarise_arms
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
-from ..sharing.exposed import is_exposed, mended
 from ..sharing.privacy import Disclosure
 from ..sharing.without_rows import with_a_shareable_target, without_rows
 from ..tables.arguments import SourceInput, StudyDesign, TargetInput, chosen_arms, listed_arms
 from ..tables.frames import check_indexes
 from ..tables.intake import Schema
+from ..tables.labels import Cuts
 from ..tables.preparing import prepare
+from ..validation.held_out import Questions, Validation, validation_of
 
 # %% ../../nbs/api/estimators/01_base.ipynb #3745b340
 def progress_bar(total: int, description: str, shown: bool, initial: int = 0) -> Any:
@@ -1013,8 +1010,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.report("report.html", subgroups=["sex", "age"], contrast="ratio")
         """
-        from coke_nb.reports.arms_page import arms_page
-        from coke_nb.reports.page import report_page
+        from coke_nb.reports.page import arms_page, report_page
         from coke_nb.reports.sections import Contents
 
         version = sys.modules["coke_nb"].__version__

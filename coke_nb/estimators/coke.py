@@ -12,6 +12,7 @@ from typing import Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..answers.components import component_table, relevance_table
 from ..causal.populations import Source, Target
 from ..causal.published import Schedule, fit_published
 from ..causal.selection import check_objective
@@ -25,7 +26,6 @@ from ..kernels.matern import paper_kernel
 from ..learning.default import REPORTS, fit_default
 from ..learning.families import check_link, describe_outcome
 from ..learning.stages import Options
-from ..results.components import component_table, relevance_table
 from ..ridge.path import Plan
 from ..tables.intake import Schema
 

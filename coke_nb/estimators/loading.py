@@ -9,6 +9,7 @@ __all__ = ['load']
 import os
 from typing import Any
 
+from ..earlier.mending import is_exposed
 from .base import EffectModel
 from .coke import COKE
 from .learners import ACWLearner, DRLearner, RLearner, SeparateRegression
@@ -17,7 +18,6 @@ from ..findings.alerts import warn, warn_for
 from ..findings.finding import Finding
 from ..saving.archive import as_damage
 from ..saving.files import read_model
-from ..sharing.exposed import is_exposed
 
 # %% ../../nbs/api/estimators/05_loading.ipynb #c3b20dac
 _ESTIMATORS: dict[str, type[EffectModel]] = {

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from ..answers.pooling import pooled_contrasts
 from .base import EffectModel
-from ..results.pooling import pooled_contrasts
 
 # %% ../../nbs/api/estimators/06_pooling.ipynb #1381f37d
 def pool(models: Iterable[EffectModel], *, alpha: float = 0.05) -> pd.DataFrame:

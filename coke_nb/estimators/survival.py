@@ -14,26 +14,26 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..answers.averages import curves_by_arm
 from ..causal.populations import Source, SourceRows, Target
 from ..causal.selection import check_objective
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, as_decimal
+from ..diagnostics.checks import ARM_NAMES
 from .base import progress_bar
 from .coke import LearningModel, refused_when_learning, settled_for_learning
 from ..findings.alerts import held_back
 from ..inference.estimate import Estimate
-from ..inference.hazards import CAUSE_ESTIMANDS, ESTIMANDS
 from ..learning.default import REPORTS
 from ..learning.stages import Options
-from ..results.arms import curves_by_arm
-from ..results.checks import ARM_NAMES
-from ..results.curves import curve_table, numbers_at_risk, study_curves, target_curves
-from ..results.validation import Questions, Validation, validation_of
 from ..ridge.path import Plan
+from ..survival.curves import curve_table, numbers_at_risk, study_curves, target_curves
 from ..survival.fitting import fit_survival
+from ..survival.hazards import CAUSE_ESTIMANDS, ESTIMANDS
 from ..tables.arguments import SourceInput, StudyDesign, Tables, TargetInput, time_and_event
 from ..tables.checks import digest
 from ..tables.intake import Schema
+from ..validation.held_out import Questions, Validation, validation_of
 
 # %% ../../nbs/api/estimators/03_survival.ipynb #0a8a751b
 class SurvivalCOKE(LearningModel):

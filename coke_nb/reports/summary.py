@@ -13,11 +13,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..inference.estimate import Borrowing, LearnedEstimate
-from ..inference.intervals import Average, kish_size
-from ..kernels.base import Kernel
-from ..results.ate import averages
-from ..results.components import (
+from ..answers.averages import averages
+from ..answers.components import (
     Ranking,
     backed_modifiers,
     number_needed_to_treat,
@@ -27,18 +24,11 @@ from ..results.components import (
     relevance_table,
     spread_of_effects,
 )
-from ..results.contrasts import contrast_table, doubtful_means
-from ..results.curves import (
-    Proportionality,
-    curve_table,
-    curves_of,
-    medians,
-    proportionality,
-)
-from ..results.fitted import Fitted
-from ..results.heterogeneity import heterogeneity
-from ..results.incidence import IncidenceCurves
-from ..results.layout import (
+from ..answers.contrasts import contrast_table, doubtful_means
+from ..answers.sites import can_predict, new_site_limits, variance_table
+from ..diagnostics.heterogeneity import heterogeneity
+from ..diagnostics.overlap import measure_overlap
+from ..findings.layout import (
     Summary,
     decimals,
     fixed,
@@ -49,12 +39,22 @@ from ..results.layout import (
     span_text,
     with_interval,
 )
-from ..results.outcomes import Binary, CensoredTime, CompetingTime
-from ..results.overlap import measure_overlap
-from ..results.pairs import pair_of
-from ..results.sites import can_predict, new_site_limits, variance_table
+from ..fits.fitted import Fitted
+from ..fits.outcomes import Binary, CensoredTime, CompetingTime
+from ..fits.pairs import pair_of
+from ..inference.estimate import Borrowing, LearnedEstimate
+from ..inference.intervals import Average, kish_size
+from ..kernels.base import Kernel
 from ..sharing.privacy import Disclosure
 from ..sharing.reader import for_a_reader
+from ..survival.curves import (
+    IncidenceCurves,
+    Proportionality,
+    curve_table,
+    curves_of,
+    medians,
+    proportionality,
+)
 from ..tables.arguments import TargetInput
 
 # %% ../../nbs/api/reports/01_summary.ipynb #138330e8

@@ -15,23 +15,19 @@ import numpy as np
 
 from ..causal.populations import Marginals, SourceRows, TargetRows
 from ..causal.selection import Fold
+from ..earlier.averages import EarlierCorrection, EarlierWeights
 from ..findings.finding import Finding
-from ..inference.aggregates import AimSums, ExposedSums, ModelAverages
-from ..inference.arms import ArmCorrections, CombinedEstimate
+from ..findings.layout import Summary
+from ..fits.fitted import Fitted, row_free
 from ..inference.balancing import Balancer, Correction, Residuals, WorkingCovariance
-from ..inference.earlier import EarlierCorrection, EarlierWeights
+from ..inference.combined import ArmCorrections, CombinedEstimate
 from ..inference.estimate import Borrowing, Estimate, LearnedEstimate, SampleFit
-from ..inference.hazards import CurveFit, FollowUp, HazardLink, Hazards
-from ..inference.incidence import IncidenceLink
 from ..inference.intervals import Average
 from ..inference.links import LINKS, Link, Surface
 from ..inference.mixed_model import MetaAnalysis, SiteFit
-from ..inference.profile import CovariateProfile
 from ..inference.projection import Modelled, Projection
 from ..inference.scaling import Isolated, Logarithm, Scaler
 from ..inference.uncertainty import CompactUncertainty, Uncertainty
-from ..results.fitted import Fitted, row_free
-from ..results.layout import Summary
 from .archive import Document
 from .records import (
     FUNCTIONS,
@@ -48,6 +44,10 @@ from .records import (
     pair,
     record,
 )
+from ..sharing.by_model import AimSums, ExposedSums, ModelAverages
+from ..sharing.profile import CovariateProfile
+from ..survival.hazards import CurveFit, FollowUp, HazardLink, Hazards
+from ..survival.incidence import IncidenceLink
 from ..tables.baseline import Baseline, Statistic
 from ..tables.encoder import Column, Encoder
 from ..tables.intake import LeftOut, Schema

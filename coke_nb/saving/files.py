@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Floats, as_decimals
-from ..results.fitted import Fitted
+from ..fits.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
 from .migration import migrate

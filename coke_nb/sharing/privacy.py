@@ -16,12 +16,12 @@ import numpy as np
 
 from ..causal.populations import TargetRows
 from ..compute.arrays import Bools, Floats, Ints
+from ..fits.averagers import over_population
+from ..fits.fitted import Fitted
+from ..fits.outcomes import CompetingTime
+from ..fits.pairs import pair_of
 from ..inference.intervals import kish_size
 from ..inference.settings import INFERENCE
-from ..results.fitted import Fitted
-from ..results.outcomes import CompetingTime
-from ..results.pairs import pair_of
-from ..results.target_averages import over_population
 from ..tables.encoder import Column
 
 # %% ../../nbs/api/sharing/01_privacy.ipynb #92a96df0

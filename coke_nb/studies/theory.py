@@ -23,11 +23,11 @@ from ..causal.splitting import split_source
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..data.simulation import Study
+from ..diagnostics.overlap import overlap_constants
 from ..estimators.coke import COKE
 from ..estimators.learners import SeparateRegression
 from ..kernels.base import FiniteKernel
 from ..kernels.matern import Sobolev
-from ..results.overlap import overlap_constants
 from ..ridge.functions import Functions
 from ..ridge.nystrom import Dictionary, NystromSolver
 from .comparing import compare, target_effects

@@ -1,0 +1,1 @@
+"""Internal: each answer that is drawn from a fit."""

@@ -1,0 +1,1 @@
+"""Internal: checks on the study, the target and the fit."""

@@ -1,0 +1,1 @@
+"""Internal: what a fit keeps, and how it averages."""

@@ -1,0 +1,1 @@
+"""Internal: judging a fit on held-out rows."""
