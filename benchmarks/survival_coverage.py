@@ -12,7 +12,7 @@ from benchmarks.common import CHECKPOINTS, report
 from benchmarks.survival import fitted
 from benchmarks.survival_problems import TUNING, Timed
 from coke_nb import TargetSummary
-from coke_nb.survival.hazards import log_hazard_ratio
+from coke_nb.survival.hazards import log_cox_ratio
 from coke_nb.studies import run
 
 COVERED = {name: replace(TUNING[name], n=800) for name in ("delayed", "dependent censoring")}
@@ -27,7 +27,7 @@ def truths(problem: Timed) -> dict[str, float]:
     curves = np.array([[problem.survival(t, x, arm).mean() for t in times] for arm in (0, 1)])
     return {
         "difference": float(np.trapezoid(np.append(0, curves[1] - curves[0]), dx=times[0])),
-        "hazard_ratio": float(np.exp(log_hazard_ratio(curves)[0])),
+        "hazard_ratio": float(np.exp(log_cox_ratio(np.stack([curves, 0 * curves], axis=1))[0])),
         "control curve": curves[0, 99],
         "treated curve": curves[1, 99],
     }

@@ -265,7 +265,7 @@ def test_stored_rows_stand_for_the_whole_source(design, tmp_path):
             return fit(Y, T, X[["x"]], **more)
 
     some, every = fitted(10_000), fitted(n)
-    assert (len(some._fitted.stored), len(every._fitted.stored)) == (10_000, n)
+    assert (len(some._fitted.study.stored), len(every._fitted.study.stored)) == (10_000, n)
     assert_close(some.ate_interval(), np.array(every.ate_interval()), 0.08)
     pd.testing.assert_series_equal(some.balance("arms").treated, every.balance("arms").treated)
     some.save(tmp_path / "model")

@@ -64,7 +64,7 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
     monkeypatch.setattr(Partitions, "collect", spy)
     spread = model_of(tables[1])
     # The influential rows are only expected to be as many as the sample's.
-    assert len(local._fitted.source) <= max(gathered) < 1.05 * len(local._fitted.source) < 14_000
+    assert len(local._fitted.study.sample) <= max(gathered) < 1.05 * len(local._fitted.study.sample) < 14_000
     np.testing.assert_allclose(
         spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6
     )

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from benchmarks.problems import DESIGNS, Design
 from coke_nb import COKE, ACWLearner, DataWarning, DRLearner, RLearner, SeparateRegression
 from coke_nb.data import fetch_401k, simulate
-from coke_nb.answers.averages import ate_weights
+from coke_nb.fits.averagers import ate_weights
 from tests.conftest import fit, mse
 
 STUDY = replace(DESIGNS["jumps in a box"], n=800)(0, 300)

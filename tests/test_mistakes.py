@@ -78,11 +78,11 @@ def test_one_wild_value_outside_the_sample_of_a_large_source():
     x = rng.normal(size=40_000)
     arm = rng.integers(2, size=40_000)
     y = arm * x + rng.normal(size=40_000)
-    sampled = fit(y, arm, x, TARGET.a.to_numpy())._fitted.source.position
+    sampled = fit(y, arm, x, TARGET.a.to_numpy())._fitted.study.sample.position
     x[np.setdiff1d(np.arange(40_000), sampled)[:2]] = 1e5
     with pytest.warns(DataWarning, match="100000"):
         model = fit(y, arm, x, TARGET.a.to_numpy())
-    assert 1e5 not in model._fitted.source.Z
+    assert 1e5 not in model._fitted.study.sample.Z
     np.testing.assert_allclose(model.effect([-1.0, 1.0]), [-1, 1], atol=0.1)
 
 

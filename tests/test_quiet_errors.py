@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import coke_nb
 from coke_nb import COKE, DataWarning, OverlapWarning, TargetSummary, plots
-from coke_nb.diagnostics.checks import check_study
+from coke_nb.diagnostics.study_checks import check_study
 from coke_nb.tables.checks import signs_of_copies
 
 rng = np.random.default_rng(0)
@@ -85,7 +85,7 @@ def test_lopsided_weights_are_named():
 def test_a_fit_that_is_far_from_an_arms_own_mean_is_reported(clean):
     fitted = clean._fitted
     assert check_study(fitted, None) == []
-    moved = replace(fitted.source, y=fitted.source.y + fitted.source.arm)
+    moved = replace(fitted.study.sample, y=fitted.study.sample.y + fitted.study.sample.arm)
     (message,) = check_study(replace(fitted, source=moved), None)
     assert "treated arm a mean outcome of" in str(message)
 

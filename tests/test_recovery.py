@@ -83,8 +83,8 @@ def test_the_file_is_the_same_whatever_a_rare_terms_coefficient_was(planted, tmp
     """The coefficients of a category add up to zero, so a dropped one could follow from the rest."""
     model, X = planted
     fitted = model._state
-    Z = fitted.inputs(fitted.stored.Z)
-    person = Z[fitted.stored.position == 7][0]
+    Z = fitted.inputs(fitted.study.stored.Z)
+    person = Z[fitted.study.stored.position == 7][0]
     rare = [j for j, z in enumerate(Z.T) if np.sum(z == person[j]) == 1 and len(set(z)) == 2]
     (surface,) = fitted.estimate.surfaces
     usual = np.median(Z[:, rare], axis=0)

@@ -86,10 +86,10 @@ def contents(path):
 def planted(model):
     """Every person's own values: as given, as the model scales them, and over the horizon."""
     fitted = model._state
-    codes = np.vstack([fitted.stored.Z[:, :4], fitted.target.Z])
+    codes = np.vstack([fitted.study.stored.Z[:, :4], fitted.target.held.Z])
     scaled = fitted.inputs(codes)
     continuous = [z for z in scaled.T if len(np.unique(z)) > 100]
-    y = fitted.stored.y
+    y = fitted.study.stored.y
     values = np.concatenate([*codes[:, :3].T, *continuous, y, y / 2, np.log(np.abs(y) + 1e-300)])
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts < 5]

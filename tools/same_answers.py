@@ -59,7 +59,7 @@ def fit(name: str) -> Any:
     w = rng.normal(size=n)
     x = (X["age"].to_numpy() - 60) / 10
     index = 0.5 * x + 0.3 * w + (T > 0) * (0.3 * T + 0.4 * x) + rng.normal(0, 0.3, n)[group]
-    options = {
+    options: dict[str, dict[str, Any]] = {
         "weights": {"sample_weight": rng.uniform(1, 3, n), "target_weight": rng.uniform(1, 2, 300)},
         "clusters": {"clusters": group, "target_clusters": np.arange(300) // 5},
         "sites": {"sites": group},
@@ -75,7 +75,7 @@ def fit(name: str) -> Any:
         options["dask"] = {"X_target": dd.from_pandas(target, npartitions=3)}
     given: dict[str, Any] = {"X": X, "X_target": target}
     for word in design:
-        given |= options.get(word, {})  # type: ignore[arg-type]
+        given |= options.get(word, {})
     categories = list(range(arms))
     if outcome in ("rmst", "survival", "risk"):
         times = rng.exponential([np.exp(index), np.full(n, 3), np.full(n, 4)])

@@ -13,10 +13,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from .predicting import at_codes
 from ..compute.arrays import Floats
 from ..diagnostics.heterogeneity import HeterogeneityTest
 from ..fits.fitted import Fitted
+from ..fits.rows import at_codes
 from ..inference.links import InverseSlope
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel, Linear, Restricted
@@ -125,8 +125,8 @@ SPREAD_QUANTILES = (0.05, 0.5, 0.95)
 
 def spread_of_effects(fitted: Fitted) -> tuple[float, Floats]:
     """The mean of the target's effects, and their `SPREAD_QUANTILES`."""
-    weight = fitted.target.weight
-    effects = at_codes(fitted, fitted.target.Z)[:, 0]
+    weight = fitted.target.held.weight
+    effects = at_codes(fitted, fitted.target.held.Z)[:, 0]
     spread = np.quantile(effects, SPREAD_QUANTILES, weights=weight, method="inverted_cdf")
     return float(np.average(effects, weights=weight)), spread
 
@@ -162,8 +162,8 @@ def backed_modifiers(fitted: Fitted, test: HeterogeneityTest, alpha: float) -> R
 
 def omitted_from_table(fitted: Fitted) -> list[str]:
     """The covariates of X that the target's table of statistics does not give."""
-    assert fitted.baseline is not None
-    given = {statistic.column for statistic in fitted.baseline.statistics}
+    assert fitted.target.baseline is not None
+    given = {statistic.column for statistic in fitted.target.baseline.statistics}
     return [name for j, name in enumerate(fitted.schema.x.names) if j not in given]
 
 

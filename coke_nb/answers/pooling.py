@@ -16,19 +16,26 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .averages import averages
-from .contrasts import by_cause, doubtful_means, require_arms
+from .averages import require_arms
+from .contrasts import by_cause, doubtful_means
 from ..causal.populations import NO_CLUSTER, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..compute.threads import serial_blas
-from ..earlier.averages import ratio_row
 from ..findings.alerts import warn
 from ..findings.finding import Finding
 from ..fits.fitted import Fitted
-from ..fits.outcomes import CensoredTime, is_hazard_ratio
-from ..inference.intervals import STATISTICS, TO_STATISTICS, Average, kish_size, log_ratio
+from ..fits.outcomes import is_hazard_ratio
+from ..inference.intervals import (
+    STATISTICS,
+    TO_STATISTICS,
+    Average,
+    kish_size,
+    log_ratio,
+    ratio_row,
+)
 from ..inference.projection import critical_value
-from ..survival.curves import Curves, curves_of, log_ratios_of
+from ..survival.curves import Curves, curves_of
+from ..survival.outcomes import censored
 
 # %% ../../nbs/api/answers/08_pooling.ipynb #c76a4d9f
 def rubin(
@@ -92,7 +99,7 @@ class PooledAverage:
 
 # %% ../../nbs/api/answers/08_pooling.ipynb #998e9865
 def _hazard_ratio_row(copies: Sequence[Curves], name: str, cause: int, alpha: float) -> list[float]:
-    by_copy = [[part.item() for part in log_ratios_of(curves, name, cause)] for curves in copies]
+    by_copy = [[part.item() for part in curves.log_ratios(name, cause)] for curves in copies]
     logs, variances, complete = np.transpose(by_copy)
     value, error, degrees, share = rubin(logs, variances, complete.mean())
     row = ratio_row(value, error**2, critical_value(alpha, degrees))
@@ -102,7 +109,7 @@ def _hazard_ratio_row(copies: Sequence[Curves], name: str, cause: int, alpha: fl
 def _choices(fitted: Fitted) -> dict[str, Any]:
     schema = fitted.schema
     study = fitted.study
-    table = fitted.baseline
+    table = fitted.target.baseline
     statistics = table and (
         table.n,
         sorted(
@@ -120,9 +127,9 @@ def _choices(fitted: Fitted) -> dict[str, Any]:
         "whether there are clusters": study.clusters > 0,
         "the sites": schema.sites,
         "the target's table": statistics,
-        "whether the target has weights": table is None and bool(np.ptp(fitted.target.weight) > 0),
-        "whether the target has clusters": bool(fitted.target.cluster[0] != NO_CLUSTER),
-        "fixed_target": fitted.fixed_target,
+        "whether the target has weights": fitted.target.has_weights,
+        "whether the target has clusters": fitted.target.clustered,
+        "fixed_target": fitted.target.is_fixed,
     }
 
 # %% ../../nbs/api/answers/08_pooling.ipynb #d420b873
@@ -151,24 +158,24 @@ def _units(rows: SourceRows | TargetRows) -> float:
 
 def _people(fitted: Fitted) -> dict[str, _People]:
     study = fitted.study
-    rows = fitted.stored
+    rows = fitted.study.stored
     parts = {
         "covariates": fitted.schema.encoder.decode(rows.Z),
         "arms": pd.DataFrame({"T": rows.arm}),
         "outcomes": pd.DataFrame({"the outcome": rows.y}),
     }
-    if isinstance(fitted.outcome, CensoredTime) and fitted.correction is not None:
-        parts["events"] = pd.DataFrame({"event": pd.Categorical(fitted.outcome.stored_causes())})
+    if fitted.outcome.has_curves and fitted.correction is not None:
+        parts["events"] = pd.DataFrame({"event": pd.Categorical(censored(fitted).stored_causes())})
     count = study.n + sum(study.pooled)
     units = min(_units(rows), len(fitted.schema.sites) or math.inf)
     is_selected = bool(fitted.schema.other_labels) or any(study.missing)
     people = {"studies": _People(parts, rows.weight, count, units, len(rows) < count, is_selected)}
-    if fitted.baseline is None:
-        target = fitted.target
+    if fitted.target.baseline is None:
+        target = fitted.target.held
         parts = {"covariates": fitted.schema.x.decode(target.Z)}
         units = min(_units(target), units)
         people["targets"] = _People(
-            parts, target.weight, fitted.target_rows, units, not fitted.holds_target, True
+            parts, target.weight, fitted.target.size, units, fitted.target.is_sample, True
         )
     return people
 
@@ -312,12 +319,12 @@ def pooled_contrasts(fits: Sequence[Fitted], alpha: float) -> pd.DataFrame:
         fitted.learned("pool")
         require_arms(fitted, "pool")
     check_same_question(fits)
-    means = [averages(fitted, None) for fitted in fits]
+    means = [fitted.average() for fitted in fits]
     for fitted, average in zip(fits, means, strict=True):
         warn(doubtful_means(fitted, average))
     if len({average.ate for average in means}) == 1:
         warn([Finding("imputations_alike")])
-    curves = [curves_of(f, None, f.target) for f in fits if isinstance(f.outcome, CensoredTime)]
+    curves = [curves_of(fitted) for fitted in fits if fitted.outcome.has_curves]
     by_fit = [by_cause(average, curves[k] if curves else None) for k, average in enumerate(means)]
     contrasts = min((fitted.outcome.contrasts for fitted in fits), key=len)
     table = {}

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from .averages import checked_averages
+from .averages import checked_average
 from ..causal.populations import ARMS, NO_CLUSTER
 from ..compute.threads import serial_blas
-from ..diagnostics.checks import FEWEST_SITE_DEGREES
+from ..diagnostics.study_checks import FEWEST_SITE_DEGREES
 from ..fits.fitted import Fitted, bounded
 from ..inference.balancing import Correction, in_each_arm
 from ..inference.corrected import FEWEST_UNITS, satterthwaite, unabsorbed, unit_sums
@@ -47,7 +47,7 @@ def require_sites(fitted: Fitted, call: str, to_predict: bool = True) -> SiteFit
 
 
 def new_site_limits(fitted: Fitted, average: Average, alpha: float) -> tuple[float, float]:
-    """The prediction interval, from the result of `averages`. It holds the confidence interval."""
+    """The prediction interval, from the target's `average`. It holds the confidence interval."""
     low, high = average.interval(alpha)
     margin = require_sites(fitted, "prediction_interval").after.new_site_margin(
         average.std_error[0], alpha
@@ -59,7 +59,7 @@ def new_site_limits(fitted: Fitted, average: Average, alpha: float) -> tuple[flo
 def new_site_interval(fitted: Fitted, target: TargetInput, alpha: float) -> tuple[float, float]:
     """The same, for the population that a call names."""
     require_sites(fitted, "prediction_interval")
-    return new_site_limits(fitted, checked_averages(fitted, target), alpha)
+    return new_site_limits(fitted, checked_average(fitted, target), alpha)
 
 
 def variance_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
@@ -73,8 +73,8 @@ def variance_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
 # %% ../../nbs/api/answers/05_sites.ipynb #8bda0f84
 def own_average(fitted: Fitted, correction: Correction, site: int, effect: float) -> Average:
     """One site's effect, with the variance of its own rows or clusters."""
-    inside = fitted.stored.site == site
-    rows = fitted.stored[inside]
+    inside = fitted.study.stored.site == site
+    rows = fitted.study.stored[inside]
     unit = None if rows.cluster[0] == NO_CLUSTER else rows.cluster
     in_arm = in_each_arm(rows, np.ones((len(rows), 1)))
     if np.count_nonzero(unit_sums(unit, in_arm), axis=0).min() < FEWEST_UNITS:
@@ -84,9 +84,9 @@ def own_average(fitted: Fitted, correction: Correction, site: int, effect: float
     weights = (DIFFERENCE / (rows.weight @ in_arm))[rows.arm, None] * rows.weight[:, None]
     errors = weights * unabsorbed(given, in_arm, rows.weight, unit, correction.leverage[inside])
     squares = unit_sums(unit, errors) ** 2
-    shared = correction.balancer.covariance.within_clusters
-    degrees = satterthwaite(rows, unit, squares, weights, weights != 0, shared)
-    sample = fitted.responses[fitted.source.site == site]
+    shared = correction.balancer.covariance.cluster_levels
+    degrees = satterthwaite(in_arm, unit, squares, weights, weights != 0, shared)
+    sample = fitted.responses[fitted.study.sample.site == site]
     totals = [np.bincount(sample.arm, sample.weight * y, len(ARMS)) for y in (sample.y, 1)]
     means = (totals[0] / np.maximum(totals[1], 1e-300)).clip(*fitted.estimate.limits)
     change = weights.T**2 @ in_arm * residuals.dispersion.T / correction.expansion

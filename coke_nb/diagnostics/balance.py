@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..answers.averages import ate_weights, effective_size
 from ..causal.populations import ARMS, Marginals
 from ..compute.arrays import Floats
 from ..compute.threads import serial_blas
+from ..fits.averagers import ate_weights, effective_size
 from ..fits.fitted import Fitted
 from ..inference.intervals import kish_size
 from ..tables.encoder import UNSEEN, Column
@@ -71,21 +71,21 @@ def _standardised(gap: "pd.Series[float]", variances: pd.DataFrame) -> "pd.Serie
 # %% ../../nbs/api/diagnostics/03_balance.ipynb #ba483442
 def _arms(fitted: Fitted) -> Sequence[Marginals]:
     """Each column over all the rows of either arm."""
-    arms = map(fitted.stored.in_arm, ARMS)
+    arms = map(fitted.study.stored.in_arm, ARMS)
     return fitted.study.marginals or [Marginals.in_full(rows.Z, rows.weight) for rows in arms]
 
 
 def _source(fitted: Fitted) -> Marginals:
     if fitted.study.marginals:
         return Marginals.join(fitted.study.marginals)
-    return Marginals.in_full(fitted.stored.Z, fitted.stored.weight)
+    return Marginals.in_full(fitted.study.stored.Z, fitted.study.stored.weight)
 
 
 def _stated(fitted: Fitted) -> Iterator[tuple[int, str]]:
     """The means and the shares that a table of statistics gives, or that follow from it."""
-    assert fitted.baseline is not None
+    assert fitted.target.baseline is not None
     for j, column in enumerate(fitted.schema.x.columns):
-        listed = [one for one in fitted.baseline.statistics if one.column == j]
+        listed = [one for one in fitted.target.baseline.statistics if one.column == j]
         names = [name for name, _ in _terms(column, np.empty(0), np.empty(0))]
         shares = [int(one.reference) for one in listed if one.kind == "share"]
         if column.kind == "category" and len(shares) < len(names) - 1:
@@ -96,9 +96,9 @@ def _stated(fitted: Fitted) -> Iterator[tuple[int, str]]:
 
 def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame:
     """Rows for the standard deviations and the medians in a table of statistics."""
-    assert fitted.baseline is not None
+    assert fitted.target.baseline is not None
     rows = {}
-    for one in fitted.baseline.statistics:
+    for one in fitted.target.baseline.statistics:
         name = fitted.schema.x.names[one.column]
         columns = [(group.values[one.column], group.weights[one.column]) for group in groups]
         if one.kind == "sd":
@@ -121,28 +121,28 @@ _TO_TARGET = ["source", "target", "weighted", "smd_before", "smd_after"]
 
 
 def _to_target(fitted: Fitted, weights: Floats) -> pd.DataFrame:
-    stored = fitted.stored
-    target = fitted.marginals
-    weighted = target if fitted.baseline else Marginals.in_full(stored.Z, weights)
+    stored = fitted.study.stored
+    target = fitted.target.marginals
+    weighted = target if fitted.target.baseline else Marginals.in_full(stored.Z, weights)
     groups = [_source(fitted), target, weighted]
     means, variances = _moments(fitted.schema.x.columns, groups)
     gaps = [_standardised(means[1] - means[k], variances) for k in (0, 2)]
     table = pd.concat([means, *gaps], axis=1).set_axis(_TO_TARGET, axis=1)
-    if fitted.baseline is None:
+    if fitted.target.baseline is None:
         return table.assign(effective_size=effective_size(fitted, weights))
     table.loc[~table.index.isin(list(_stated(fitted))), ["target", "smd_before", "smd_after"]] = (
         np.nan
     )
-    matched = Marginals.in_full(fitted.target.Z, fitted.target.weight)
+    matched = Marginals.in_full(fitted.target.held.Z, fitted.target.held.weight)
     in_full = [Marginals.in_full(stored.Z, stored.weight), matched, matched]
     if len(spreads := _listed_spreads(fitted, in_full)):
         table = pd.concat([table, spreads])
         table = table.iloc[np.argsort(table.index.get_level_values(0), kind="stable")]
-    return table.assign(effective_size=kish_size(fitted.target.weight))
+    return table.assign(effective_size=kish_size(fitted.target.held.weight))
 
 # %% ../../nbs/api/diagnostics/03_balance.ipynb #822d4699
 def _between_arms(fitted: Fitted, weights: Floats) -> pd.DataFrame:
-    weighted = map(replace(fitted.stored, weight=weights).in_arm, ARMS)
+    weighted = map(replace(fitted.study.stored, weight=weights).in_arm, ARMS)
     groups = [*_arms(fitted), *(Marginals.in_full(rows.Z, rows.weight) for rows in weighted)]
     means, variances = _moments(fitted.schema.encoder.columns, groups)
     table = means.set_axis(["control", "treated", "control_weighted", "treated_weighted"], axis=1)
@@ -175,8 +175,8 @@ def balance_table(fitted: Fitted, compare: str, weighted: bool = True) -> pd.Dat
     """The source against the "target", or between its "arms". It may be left un-`weighted`."""
     if compare not in ("target", "arms"):
         raise ValueError(f'compare must be "target" or "arms"; found {compare!r}.')
-    needs_weights = weighted and not (compare == "target" and fitted.baseline)
-    weights = ate_weights(fitted) if needs_weights else fitted.stored.weight
+    needs_weights = weighted and not (compare == "target" and fitted.target.baseline)
+    weights = ate_weights(fitted) if needs_weights else fitted.study.stored.weight
     table = (_to_target if compare == "target" else _between_arms)(fitted, weights)
     table = table.droplevel(0).rename_axis("covariate")
     return table if weighted else table[["source", "target", "smd_before"]]
@@ -190,12 +190,14 @@ def _fewest(values: Floats) -> int:
 
 def terms_of_few(fitted: Fitted, fewest: int) -> tuple[set[str], set[str]]:
     """The rows of the table that describe under `fewest` people, in either population."""
-    target = fitted.target.Z[(fitted.target.weight > 0) & (fitted.baseline is None)]
+    target = fitted.target.held.Z[
+        (fitted.target.held.weight > 0) & (fitted.target.baseline is None)
+    ]
     in_source: set[str] = set()
     in_target: set[str] = set()
     for j, column in enumerate(fitted.schema.x.columns):
-        everyone = np.append(fitted.stored.Z[:, j], fitted.target.Z[:, j])
-        for Z, found in ((fitted.stored.Z, in_source), (target, in_target)):
+        everyone = np.append(fitted.study.stored.Z[:, j], fitted.target.held.Z[:, j])
+        for Z, found in ((fitted.study.stored.Z, in_source), (target, in_target)):
             sizes = {name: _fewest(values) for name, values in _terms(column, Z[:, j], everyone)}
             few = {name for name, size in sizes.items() if 0 < size < fewest}
             levels = sorted(list(sizes)[: len(column.levels)], key=sizes.__getitem__)

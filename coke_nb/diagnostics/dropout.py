@@ -23,7 +23,7 @@ from ..compute.threads import serial_blas
 from .checks import MUCH
 from .heterogeneity import smooth_features
 from ..findings.finding import Finding
-from ..fits.averagers import over_population
+from ..fits.averagers import corrected_means
 from ..fits.fitted import Fitted
 
 # %% ../../nbs/api/diagnostics/07_dropout.ipynb #c7cf4834
@@ -82,9 +82,9 @@ class StudyDropout:
 
 @serial_blas()
 def dropout_of(fitted: Fitted) -> StudyDropout:
-    averages = over_population(fitted, None)
+    averages = corrected_means(fitted)
     people = averages.people
-    target = sample_target(Partitions([fitted.target]), fitted.seed).sample
+    target = sample_target(Partitions([fitted.target.held]), fitted.seed).sample
     inputs = fitted.inputs(target.Z)
     weight = target.weight / target.weight.sum()
     of_x = fitted.estimate.scaler.columns < fitted.schema.x.width

@@ -32,8 +32,7 @@ from ..inference.links import DIFFERENCE
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import cosines
 from ..tables.arguments import TargetInput
-from ..tables.preparing import has_own_rows
-from ..tables.targets import take_target
+from ..tables.targets import has_own_rows, take_target
 
 # %% ../../nbs/api/diagnostics/05_heterogeneity.ipynb #9b21ae73
 def smooth_features(Z: Floats) -> Floats:
@@ -252,7 +251,7 @@ def sample_and_fit(fitted: Fitted, call: str) -> tuple[SourceRows, SampleFit]:
             f"{call} needs the fit's residuals, which version-1 files do not hold. Refit the model."
         )
     return estimate.scaler.scaled(
-        fitted.schema.encoder.expanded(fitted.source)
+        fitted.schema.encoder.expanded(fitted.study.sample)
     ), estimate.sample_fit
 
 

@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.linalg import eigh
 from scipy.special import expit, softmax
 
-from ..answers.averages import ate_weights, effective_size, has_weights
 from ..causal.comparison import log_odds
 from ..causal.populations import ARMS, Marginals, SourceRows, TargetRows
 from ..causal.splitting import sample_target
@@ -22,6 +21,7 @@ from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
 from .balance import shifts
 from ..findings.layout import Summary
+from ..fits.averagers import ate_weights, effective_size, has_weights
 from ..fits.fitted import Fitted, layout_of
 from ..fits.populations import outside_ranges, population_of
 from ..inference.intervals import kish_size
@@ -30,7 +30,7 @@ from ..kernels.matern import Matern
 from ..ridge.nystrom import Dictionary, NystromSolver
 from ..ridge.problem import RidgeRows
 from ..tables.arguments import TargetInput
-from ..tables.preparing import has_own_rows
+from ..tables.targets import has_own_rows
 
 # %% ../../nbs/api/diagnostics/04_overlap.ipynb #7f1c9d65
 @serial_blas()
@@ -171,7 +171,7 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     """Measure the overlap with the population that a call names."""
     population = population_of(fitted, given)
     rows = population.in_memory()
-    length = fitted.layout[0]
+    length = fitted.target.layout[0]
     if given.X is not None:
         length = layout_of(given.X)[0] if has_own_rows(given) else len(rows)
     encoder = fitted.schema.x
@@ -188,7 +188,7 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n, most)
     *ratios, size = density_ratio(source, target)
     weighting = "the density ratio"
-    has_other_arms = fitted.other_arms is not None  # among the matched rows
+    has_other_arms = fitted.study.other_arms is not None  # among the matched rows
     if population.baseline is not None and not has_other_arms:
         size = kish_size(rows.weight)
         weighting = "the weights that match the table"
@@ -197,7 +197,7 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
         weighting = "the ATE's balancing weights"
     propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
     marginals = Marginals.in_full(rows.Z, rows.weight)
-    balance = shifts(fitted, fitted.marginals if given.X is None else marginals)
+    balance = shifts(fitted, fitted.target.marginals if given.X is None else marginals)
     outside = {one.name: one.share for one in outside_ranges(fitted, rows, population.baseline)}
     score = fitted.support(rows).score
     share = float(np.average(score < 0.5, weights=rows.weight))

@@ -10,19 +10,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..causal.populations import CONTROL_ARM, Clusters, Marginals, Target, TargetRows
-from .checks import SampleAndExtremes, check_population, check_study
+from .checks import SampleAndExtremes, check_population
 from .dropout import dropout_findings
-from ..earlier.averages import project_contrasts, statistics_of
+from .study_checks import check_study
 from ..findings.alerts import warn
 from ..findings.entries import OverlapWarning
 from ..findings.finding import Finding
-from ..fits.averagers import modelled_over
-from ..fits.fitted import Fitted, layout_of
-from ..fits.outcomes import CensoredTime
-from ..fits.pairs import against_control, all_pairs, pair_of
-from ..fits.populations import projection_target
-from ..inference.estimate import Estimate
-from ..inference.projection import Modelled, ProjectionTarget
+from ..fits.averagers import ByModel, ByStudy
+from ..fits.fitted import Fitted, FittedTarget, layout_of
+from ..fits.outcomes import Outcome
+from ..fits.pairs import against_control
+from ..inference.estimate import Estimate, LearnedEstimate
 from ..tables.frames import is_dask
 from ..tables.preparing import Prepared
 
@@ -34,39 +32,30 @@ def _marginals(target: Target, kept: TargetRows) -> Marginals | None:
     return Marginals.join([tally.marginals for tally in target.tallies])
 
 
-def _sums(fitted: Fitted, over: ProjectionTarget) -> tuple[Modelled, ...]:
-    kinds = (False, True) if isinstance(fitted.outcome, CensoredTime) else (False,)
-    return tuple(modelled_over(fitted, over, kind) for kind in kinds)
-
-
 def _record(
-    prepared: Prepared, target: Target, estimate: Estimate, seed: int, fixed_target: bool
+    prepared: Prepared,
+    sampled: Target,
+    learned: tuple[Estimate, Outcome],
+    seed: int,
+    is_fixed: bool,
 ) -> Fitted:
-    source = prepared.source
     table = prepared.target_table
     population = prepared.population
-    kept = target.sample if target.rows.lazy else population.in_memory()
-    fitted = Fitted(
-        schema=prepared.schema,
-        estimate=estimate,
-        study=prepared.study,
-        source=source.sample,
-        target=kept,
-        target_rows=target.n,
-        seed=seed,
-        layout=(len(kept), "") if is_dask(table) else layout_of(table),
+    held = sampled.sample if sampled.rows.lazy else population.in_memory()
+    target = FittedTarget.of(
+        held,
+        _marginals(sampled, held),
         baseline=population.baseline,
-        larger_sample=source.larger_sample,
-        fixed_target=fixed_target,
-        target_marginals=_marginals(target, kept),
+        size=sampled.n,
+        layout=(len(held), "") if is_dask(table) else layout_of(table),
+        is_fixed=is_fixed,
     )
-    if not target.rows.lazy:
-        return fitted
-    over = projection_target(fitted, population)
-    if not fitted.is_learned:
-        return replace(fitted, averages=project_contrasts(fitted, over, statistics_of(fitted)))
-    by_pair = (_sums(pair_of(fitted, *arms), over) for arms in all_pairs(fitted))
-    return replace(fitted, modelled=tuple(modelled for sums in by_pair for modelled in sums))
+    estimate, outcome = learned
+    averager = ByStudy() if isinstance(estimate, LearnedEstimate) else ByModel()
+    fitted = Fitted(prepared.schema, outcome, estimate, averager, prepared.study, target, seed)
+    if sampled.rows.lazy:
+        return replace(fitted, averager=averager.after_reading(fitted, population))
+    return fitted
 
 
 def _checks(
@@ -94,20 +83,21 @@ def _by_arm(fitted: Fitted, by_pair: Sequence[list[Finding]]) -> list[Finding]:
 
 
 def record_fit(
-    prepared: Prepared, target: Target, estimate: Estimate, seed: int, fixed_target: bool = False
+    prepared: Prepared,
+    target: Target,
+    learned: tuple[Estimate, Outcome],
+    seed: int,
+    fixed_target: bool = False,
 ) -> Fitted:
     """What a model keeps, with the warnings that its checks give."""
-    fitted = _record(prepared, target, estimate, seed, fixed_target)
+    fitted = _record(prepared, target, learned, seed, fixed_target)
     subset = SampleAndExtremes.of(target)
     clusters = prepared.source.clusters
     by_pair = [
-        _checks(pair, prepared, subset, clusters and clusters.of_pair(CONTROL_ARM, arm))
+        _checks(pair, prepared, subset, clusters and clusters.of_arms([CONTROL_ARM, arm]))
         for arm, pair in enumerate(against_control(fitted), 1)
     ]
     findings = _by_arm(fitted, by_pair)
     findings.sort(key=lambda finding: finding.entry.category is OverlapWarning)
     warn(findings)
-    checked = replace(fitted, findings=(*prepared.findings, *findings))
-    if not fitted.has_several_arms:  # a pair that is cut later must have the warnings
-        checked.answers.update(fitted.answers)
-    return checked
+    return replace(fitted, findings=(*prepared.findings, *findings))

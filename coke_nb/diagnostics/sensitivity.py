@@ -17,7 +17,6 @@ import pandas as pd
 from scipy.special import expit, logit, softmax
 from threadpoolctl import threadpool_limits
 
-from ..answers.averages import averages
 from ..causal.comparison import fit_logistic
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, TargetRows
 from ..causal.splitting import sample_target, shuffled
@@ -25,7 +24,6 @@ from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions, group_totals
 from ..compute.threads import serial_blas
 from .heterogeneity import columns_of, sample_and_fit, smooth_features
-from ..fits.averagers import unshrunk_effects
 from ..fits.fitted import Fitted, bounded
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
@@ -262,12 +260,12 @@ def measure_sensitivity(
     source, fit = sample_and_fit(fitted, "sensitivity")
     estimate = fitted.estimate
     sample = fitted.schema.x.expanded(
-        sample_target(Partitions([fitted.target]), fitted.seed).sample
+        sample_target(Partitions([fitted.target.held]), fitted.seed).sample
     )
     target = estimate.scaler.scaled(sample)
     scale, scale_error = bias_scale(source, fit.residual, representer_squares(source, target))
 
-    average = averages(fitted, None)
+    average = fitted.average()
     ate = average.ate
     factor = strength(cf_y, cf_d, rho)
     bounds = ate + factor * scale * DIFFERENCE
@@ -276,7 +274,7 @@ def measure_sensitivity(
     interval = bounds + np.hypot(margins, z * factor * scale_error) * DIFFERENCE
 
     inputs = estimate.inputs(np.vstack([fitted.source_x().Z, sample.Z]))
-    effects = unshrunk_effects(fitted, inputs)
+    effects = fitted.averager.unshrunk_effects(fitted, inputs)
     ours = TargetRows.of(source.Z[:, : target.Z.shape[1]], source.weight)
     products = shift_products(ours, target, effects, columns_of(fitted))
     products[np.abs(products) < 1e-9 * average.std_error[0]] = 0

@@ -16,13 +16,11 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from ..answers.averages import averages
-from ..causal.populations import ARMS, NO_CLUSTER, design_effect
+from ..causal.populations import ARM_NAMES, ARMS, NO_CLUSTER, design_effect
 from ..compute.arrays import Floats
-from .checks import ARM_NAMES
 from .dropout import StudyDropout, dropout_of
 from ..findings.layout import number, printable, with_interval
-from ..fits.averagers import over_population
+from ..fits.averagers import corrected_means
 from ..fits.fitted import Fitted
 from ..inference.intervals import TO_STATISTICS, Average
 from ..inference.projection import critical_value
@@ -45,7 +43,7 @@ class Scale:
             return cls("log odds", limits, 1.0, (high - low) / (2 * fitted.study.n))
         if fitted.estimate.surfaces[0].link.name == "log":
             return cls("log mean", limits, 1.0, 0.0)
-        return cls("outcome", limits, float(fitted.source.y.std()) or 1.0, 0.0)
+        return cls("outcome", limits, float(fitted.study.sample.y.std()) or 1.0, 0.0)
 
     def change(self, means: Floats, shift: float) -> tuple[Floats, Floats]:
         """How far a shift moves these means, and the derivative of that change in them."""
@@ -63,7 +61,7 @@ class Scale:
 def _chance_weights(fitted: Fitted, dropout: StudyDropout) -> Floats:
     """For each of the study's people and each arm, the factor on s² in that variance."""
     people = dropout.people
-    weights = over_population(fitted, None).weights[:, 0] ** 2
+    weights = corrected_means(fitted).weights[:, 0] ** 2
     weights = np.pad(weights, [(0, len(people) - len(weights)), (0, 0)])
     chances = dropout.in_study.chances
     inflation = 1.0
@@ -73,7 +71,7 @@ def _chance_weights(fitted: Fitted, dropout: StudyDropout) -> Floats:
         cell = len(ARMS) * np.unique(rows.cluster, return_inverse=True)[1] + rows.arm
         surprise = np.isnan(rows.y) - np.choose(rows.arm, chances[is_compared].T)
         inflation = design_effect(np.bincount(cell), within_correlation(cell, surprise))
-    stored_share = np.bincount(fitted.stored.arm) / fitted.study.arm_rows
+    stored_share = np.bincount(fitted.study.stored.arm) / fitted.study.arm_rows
     return np.asarray(inflation * stored_share * weights * (1 - chances) ** 2 * chances)
 
 
@@ -92,7 +90,7 @@ class ShiftedAverages:
     @classmethod
     def of(cls, fitted: Fitted, dropout: StudyDropout, scale: Scale) -> "ShiftedAverages":
         return cls(
-            average=averages(fitted, None),
+            average=fitted.average(),
             scale=scale,
             target_means=dropout.in_target.means,
             missing=dropout.weight[:, None] * dropout.in_target.chances,

@@ -28,34 +28,25 @@ from ..answers.averages import (
     average_effect,
     average_inference,
     average_interval,
-    effects_between,
-    effects_by_arm,
-    has_weights,
-    inference_by_arm,
+    checked_means,
     joint_test_of,
-    named_pair,
-    outcomes_by_arm,
     pair_averages,
     pair_table,
-    shown_weights,
+    require_arms,
 )
 from ..answers.comparison import comparison_table
-from ..answers.contrasts import contrasts_of, require_arms
+from ..answers.contrasts import contrasts_of
 from ..answers.groups import group_table, projection_table, subgroup_table
 from ..answers.indirect import UNSTATED, IndirectComparison, anchored
+from ..answers.naming import CONTROL, TREATED, compared_arms, named_pair
 from ..answers.predicting import (
-    CONTROL,
-    TREATED,
-    Request,
-    contrast,
-    predict,
-    predict_columns,
-    row_critical_value,
-    single_contrast,
+    effects_between,
+    effects_by_arm,
+    outcomes_by_arm,
     with_effect_columns,
 )
 from ..answers.sites import new_site_interval, site_table, variance_table
-from ..causal.populations import Source, Target
+from ..causal.populations import ARM_NAMES, Source, Target
 from ..causal.selection import Fold
 from ..causal.splitting import sample_target
 from ..compute.arrays import Floats
@@ -65,15 +56,15 @@ from ..diagnostics.overlap import Overlap, measure_overlap
 from ..diagnostics.recording import record_fit
 from ..diagnostics.sensitivity import Sensitivity, measure_sensitivity
 from ..diagnostics.tipping import TippingPoint, tipping_point_of
-from ..earlier.mending import is_exposed, mended
 from ..findings.alerts import warn, warn_for
 from ..findings.layout import Summary
+from ..fits.averagers import has_weights, shown_weights
 from ..fits.fitted import Fitted, needs_rows, source_table
-from ..fits.pairs import against_control, pair_of
-from ..inference.estimate import Estimate, LearnedEstimate
+from ..fits.outcomes import Outcome, uncensored_outcome
+from ..fits.pairs import pair_of
+from ..inference.estimate import Estimate
 from ..kernels.base import Kernel
-from ..learning.combining import combine_arms
-from ..reports.summary import summarise, summarise_arms
+from ..reports.summary import summarise
 from ..ridge.path import Plan
 from ..saving.archive import replacing
 from ..saving.files import write_model
@@ -129,7 +120,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     _d_y = ()  # EconML's tools read here that there is one outcome.
 
     @abstractmethod
-    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate: ...
+    def _learn(
+        self, source: Source, target: Target, schema: Schema, plan: Plan
+    ) -> tuple[Estimate, Outcome]: ...
 
     def _check(self) -> None:
         if not (self.kernel is None or isinstance(self.kernel, Kernel)):
@@ -178,27 +171,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         is_pooled = prepared.tuning is not prepared.population.rows
         tuning = sample_target(prepared.tuning, plan.seed) if is_pooled else target
         source = prepared.source.map(schema.encoder.expanded)
-        fit = self._estimate if len(schema.arms) == 2 else self._estimate_arms
-        estimate = fit(source, tuning.map(schema.x.expanded), schema, plan)
-        self._state = record_fit(prepared, target, estimate, plan.seed, bool(fixed_target))
+        learned = self._learn(source, tuning.map(schema.x.expanded), schema, plan)
+        self._state = record_fit(prepared, target, learned, plan.seed, bool(fixed_target))
         self._keep_settings()
         return self
-
-    def _estimate_arms(
-        self, source: Source, target: Target, schema: Schema, plan: Plan
-    ) -> Estimate:
-        """Fit each of several arms against the control, and combine the fits."""
-        control, *others = schema.arm_names
-        members = []
-        for arm, name in enumerate(others, 1):
-            try:
-                member = self._estimate(source.against_control(arm), target, schema, plan)
-            except ValueError as error:
-                pair = f"For T = {name} (treated) against T = {control} (control)"
-                raise ValueError(f"{pair}: {error}") from error
-            assert isinstance(member, LearnedEstimate)
-            members.append(member)
-        return combine_arms(source, target, members, plan)
 
     def _keep_settings(self) -> None:
         settings = self.get_params(deep=False)
@@ -260,12 +236,10 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         categories = self._as_fitted().categories
         return [0, 1] if categories is None else listed_arms(categories)
 
-    def _direction(self, T0: Any, T1: Any) -> tuple[Fitted, float]:
-        """The two arms that an average compares, and the sign of its effect."""
-        if not self._kept.has_several_arms:
-            return self._kept, single_contrast(self._kept.schema, T0, T1)
-        start, end = named_pair(self._kept, T0, T1, ("T0", "T1"))
-        return pair_of(self._kept, min(start, end), max(start, end)), float(np.sign(end - start))
+    @property
+    def _arm_names(self) -> Sequence[Any]:
+        """What a table calls the arms."""
+        return self._labels if self._kept.has_several_arms else ARM_NAMES
 
     # Answers for each row
 
@@ -292,10 +266,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> effects = model.effect(registry)
         """
-        if self._kept.has_several_arms:
-            return effects_between(self._kept, X, T0, T1, None)[0]
-        request = Request(("effect",), contrast(self._kept_pair.schema, T0, T1, X))
-        return predict_columns(self._kept_pair, X, request)[0]
+        return effects_between(self._kept, X, T0, T1, None)[0]
 
     def effect_interval(
         self, X: Any, *, T0: Any = CONTROL, T1: Any = TREATED, alpha: float = 0.05
@@ -317,12 +288,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> lower, upper = model.effect_interval(registry)
         """
-        if self._kept.has_several_arms:
-            lower, upper = effects_between(self._kept, X, T0, T1, alpha)
-            return lower, upper
-        z = row_critical_value(self._kept_pair, alpha)
-        request = Request(("lower", "upper"), contrast(self._kept_pair.schema, T0, T1, X), z)
-        lower, upper = predict_columns(self._kept_pair, X, request)
+        lower, upper = effects_between(self._kept, X, T0, T1, alpha)
         return lower, upper
 
     def const_marginal_effect(self, X: Any) -> Any:
@@ -386,10 +352,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> risks = model.outcomes(registry)
         """
-        if self._kept.has_several_arms:
-            return outcomes_by_arm(self._kept, X, self._labels)
-        require_arms(self._kept_pair, "outcomes")
-        return predict(self._kept_pair, X, Request(("control", "treated"), np.ones(1)))
+        require_arms(self._kept, "outcomes")
+        return outcomes_by_arm(self._kept, X, self._arm_names)
 
     # Averages over a population
 
@@ -415,8 +379,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.ate(registry[registry.age > 65])
         """
-        fitted, sign = self._direction(T0, T1)
-        return average_effect(fitted, self._target(X, target_weight), sign)
+        arms, sign = compared_arms(self._kept.schema, T0, T1)
+        return average_effect(self._kept, self._target(X, target_weight), arms, sign)
 
     def ate_interval(
         self,
@@ -452,9 +416,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> lower, upper = model.ate_interval()
         """
         self._kept.learned()
-        fitted, sign = self._direction(T0, T1)
+        arms, sign = compared_arms(self._kept.schema, T0, T1)
         target = self._target(X, target_weight, target_clusters)
-        return average_interval(fitted, target, sign, alpha)
+        return average_interval(self._kept, target, arms, sign, alpha)
 
     def const_marginal_ate_inference(self, X: Any) -> AverageInference:
         """The ATE of the rows `X` with its interval, in the form that EconML's tools ask for.
@@ -465,8 +429,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
             The population to average over.
         """
         self._kept.learned()
-        by_arm = [average_inference(pair, X) for pair in against_control(self._kept)]
-        return inference_by_arm(by_arm) if self._kept.has_several_arms else by_arm[0]
+        return average_inference(self._kept, X)
 
     def contrasts(
         self,
@@ -603,9 +566,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> COKE(categories=["placebo", "low", "high"]).fit(trial.y, trial.arm, X=covariates).arms()
         """
-        target = self._target(X, target_weight, target_clusters)
-        by_pair = pair_averages(self._kept, target, "arms", only_control=True)
-        return arm_table(by_pair, self._labels, alpha)
+        means = checked_means(self._kept, self._target(X, target_weight, target_clusters), "arms")
+        return arm_table(means, range(len(self._labels)), self._labels, alpha)
 
     def pairs(
         self,
@@ -635,8 +597,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.pairs().query("pvalue < 0.05")
         """
-        target = self._target(X, target_weight, target_clusters)
-        return pair_table(pair_averages(self._kept, target, "pairs"), self._labels, alpha)
+        means = checked_means(self._kept, self._target(X, target_weight, target_clusters), "pairs")
+        return pair_table(pair_averages(means, range(len(self._labels))), self._labels, alpha)
 
     def joint_test(
         self, X: Any = None, *, target_weight: Any = None, target_clusters: Any = None
@@ -658,7 +620,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         >>> model.joint_test().pvalue
         """
         target = self._target(X, target_weight, target_clusters)
-        return joint_test_of(pair_averages(self._kept, target, "joint_test"))
+        means = checked_means(self._kept, target, "joint_test")
+        return joint_test_of(pair_averages(means, range(len(self._labels))))
 
     def pair(self, control: Any, treated: Any) -> Self:
         """A model of two of the arms, which answers every call that compares two. It fits nothing.
@@ -679,7 +642,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.pair("low", "high").subgroups(["sex", "age"])
         """
-        arms = named_pair(self._kept, control, treated, ("control", "treated"))
+        arms = named_pair(self._kept.schema, control, treated, ("control", "treated"))
         if arms != (0, 1) and not self._kept.has_several_arms:
             raise ValueError(
                 f"A fit to two arms has only the pair {tuple(self._labels)}; found them the other "
@@ -956,13 +919,11 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> print(model.summary())
         """
-        if alpha == _KEPT_ALPHA and (kept := self._kept.kept_summary) is not None:
+        if alpha == _KEPT_ALPHA and (kept := self._kept.averager.kept_summary) is not None:
             return kept
         return self._summary_of(Disclosure(self._whole), alpha)
 
     def _summary_of(self, shown: Disclosure, alpha: float) -> Summary:
-        if shown.fitted.has_several_arms:
-            return summarise_arms(shown, type(self).__name__, alpha)
         return summarise(shown, type(self).__name__, self._as_fitted().kernel, alpha)
 
     # Files
@@ -1010,7 +971,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         --------
         >>> model.report("report.html", subgroups=["sex", "age"], contrast="ratio")
         """
-        from coke_nb.reports.page import arms_page, report_page
+        from coke_nb.reports.page import report_page
         from coke_nb.reports.sections import Contents
 
         version = sys.modules["coke_nb"].__version__
@@ -1019,12 +980,11 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         others = listed if isinstance(listed, list | tuple) else [listed]
         contents = Contents(names, contrast, cuts, alpha, outcome, treatment, others)
         method = self._as_fitted().set_params(progress=True)  # Its default, so it is not printed.
-        if self._whole.other_arms is not None:  # A fit to this pair alone would be another fit.
+        if (
+            self._whole.study.other_arms is not None
+        ):  # A fit to this pair alone would be another fit.
             method.set_params(categories=None)
-        if self._whole.has_several_arms:
-            page = arms_page(self._whole, repr(method), version, title, contents)
-        else:
-            page = report_page(self._fitted, repr(method), method.kernel, version, title, contents)
+        page = report_page(self._whole, repr(method), method.kernel, version, title, contents)
         with replacing(path) as file:
             file.write(page.encode(errors="replace"))
 
@@ -1051,9 +1011,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         if not isinstance(rows, bool | np.bool_):
             raise TypeError(f"rows must be True or False; found {rows!r}.")
         fitted = self._whole if rows else self._kept
-        if is_exposed(fitted):
-            fitted = mended(fitted)
-        elif fitted.holds_rows and not rows:
+        if fitted.holds_rows and not rows:
             fitted = with_a_shareable_target(fitted)
             fitted = without_rows(fitted, self._summary_of(Disclosure.shared(fitted), _KEPT_ALPHA))
         write_model(path, type(self).__name__, self._as_fitted().get_params(deep=False), fitted)
@@ -1103,16 +1061,24 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     @property
     def X_target_(self) -> pd.DataFrame:
         """The target's covariates as they were read; a sample if they were on Dask."""
-        return self._whole.schema.x.decode(self._whole.target.Z)
+        return self._whole.schema.x.decode(self._whole.target.held.Z)
 
     @property
     def target_weight_(self) -> Floats:
         """The weight of each row of `X_target_`: its survey weight, or what matches a table."""
-        return self._whole.target.weight.copy()
+        return self._whole.target.held.weight.copy()
 
 # %% ../../nbs/api/estimators/01_base.ipynb #9097fd83
 class CateEstimator(EffectModel):
     """A model that is fitted to an outcome which is seen in full."""
+
+    @abstractmethod
+    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate: ...
+
+    def _learn(
+        self, source: Source, target: Target, schema: Schema, plan: Plan
+    ) -> tuple[Estimate, Outcome]:
+        return self._estimate(source, target, schema, plan), uncensored_outcome(schema)
 
     def fit(
         self,

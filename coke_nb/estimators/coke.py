@@ -18,11 +18,12 @@ from ..causal.published import Schedule, fit_published
 from ..causal.selection import check_objective
 from ..causal.splitting import splits
 from .base import CateEstimator, EffectModel, progress_bar
-from ..inference.estimate import Estimate
+from ..inference.estimate import Estimate, LearnedEstimate
 from ..inference.links import Parts
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel
 from ..kernels.matern import paper_kernel
+from ..learning.combining import combine_arms, fit_members
 from ..learning.default import REPORTS, fit_default
 from ..learning.families import check_link, describe_outcome
 from ..learning.stages import Options
@@ -204,12 +205,16 @@ class COKE(CateEstimator, LearningModel):
     def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
         if self.kernel is not None:
             return self._published(self.kernel, source, target, plan)
-        plan = settled_for_learning(plan, source)
-        outcome = describe_outcome(source.whole.sample, *schema.outcome_range, self.link)
-        options = Options(plan, self.objective, self.cross_fit)
-        with progress_bar(REPORTS, "Fitting COKE", self.progress) as bar:
-            groups = schema.encoder.groups()
-            return fit_default(source, target, outcome, groups, options, bar.update)
+        outcome = describe_outcome(source.sample, *schema.outcome_range, self.link)
+
+        def fit(two: Source) -> LearnedEstimate:
+            options = Options(settled_for_learning(plan, two), self.objective, self.cross_fit)
+            return fit_default(two, target, outcome, schema.encoder.groups(), options, bar.update)
+
+        steps = REPORTS * (len(schema.arms) - 1)
+        with progress_bar(steps, "Fitting COKE", self.progress) as bar:
+            members = fit_members(source, schema.arm_names, fit)
+        return combine_arms(source, target, members, plan)
 
     def _published(self, kernel: Kernel, source: Source, target: Target, plan: Plan) -> Estimate:
         Z = source.sample.Z

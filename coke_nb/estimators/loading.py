@@ -9,13 +9,10 @@ __all__ = ['load']
 import os
 from typing import Any
 
-from ..earlier.mending import is_exposed
 from .base import EffectModel
 from .coke import COKE
 from .learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from .survival import SurvivalCOKE
-from ..findings.alerts import warn, warn_for
-from ..findings.finding import Finding
 from ..saving.archive import as_damage
 from ..saving.files import read_model
 
@@ -44,6 +41,4 @@ def load(path: str | os.PathLike[str]) -> Any:
         model = _ESTIMATORS[name](**settings)
     model._state = fitted
     model._keep_settings()
-    warn_for(model)
-    warn([Finding("exposed_file")] if is_exposed(fitted) else [])
     return model

@@ -14,22 +14,24 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..answers.averages import curves_by_arm
 from ..causal.populations import Source, SourceRows, Target
 from ..causal.selection import check_objective
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, as_decimal
-from ..diagnostics.checks import ARM_NAMES
+from ..diagnostics.checks import checked_population
 from .base import progress_bar
 from .coke import LearningModel, refused_when_learning, settled_for_learning
 from ..findings.alerts import held_back
+from ..fits.outcomes import Outcome
+from ..fits.pairs import against_control
 from ..inference.estimate import Estimate
 from ..learning.default import REPORTS
 from ..learning.stages import Options
 from ..ridge.path import Plan
-from ..survival.curves import curve_table, numbers_at_risk, study_curves, target_curves
+from ..survival.curves import curves_of, numbers_at_risk, study_curves
 from ..survival.fitting import fit_survival
 from ..survival.hazards import CAUSE_ESTIMANDS, ESTIMANDS
+from ..survival.outcomes import censored
 from ..tables.arguments import SourceInput, StudyDesign, Tables, TargetInput, time_and_event
 from ..tables.checks import digest
 from ..tables.intake import Schema
@@ -178,7 +180,7 @@ class SurvivalCOKE(LearningModel):
         time, event = time_and_event(time, event)
         given = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters), event).by_name()
         if higher_is_better is None:
-            higher_is_better = self._fitted.curves.estimand not in CAUSE_ESTIMANDS
+            higher_is_better = censored(self._fitted).estimand not in CAUSE_ESTIMANDS
         questions = Questions(cost, higher_is_better, groups, alpha)
         given["propensity"] = propensity
         return validation_of(self._fitted, given, questions, self._pseudo_outcomes)
@@ -229,23 +231,18 @@ class SurvivalCOKE(LearningModel):
         >>> coke_nb.plots.curves(model)
         """
         target = self._target(X, target_weight, target_clusters)
-        if self._whole.has_several_arms:
-            return curves_by_arm(self._whole, target, self._labels, alpha)
-        return curve_table(target_curves(self._fitted, target), alpha)
+        population = checked_population(against_control(self._whole), target)
+        return curves_of(self._whole, population).table(alpha, self._arm_names)
 
     @property
     def source_curves_(self) -> pd.DataFrame:
         """The source's Kaplan–Meier or Aalen–Johansen curves, as in `curves` but with no limits."""
-        return study_curves(self._whole, self._curve_names)
+        return study_curves(censored(self._whole), self._arm_names)
 
     @property
     def at_risk_(self) -> pd.DataFrame:
         """The source's numbers at risk in each arm, at a few round times."""
-        return numbers_at_risk(self._whole, self._curve_names)
-
-    @property
-    def _curve_names(self) -> Sequence[Any]:
-        return self._labels if self._whole.has_several_arms else ARM_NAMES
+        return numbers_at_risk(censored(self._whole), self._arm_names)
 
     def _check(self) -> None:
         check_objective(self.objective)
@@ -274,8 +271,13 @@ class SurvivalCOKE(LearningModel):
     def _order(self) -> str:
         return "by arm" if self.shuffle else "given"
 
-    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
-        options = Options(settled_for_learning(plan, source), self.objective, self.cross_fit)
-        aim = as_decimal(float(self.horizon)), self.estimand
-        with progress_bar(REPORTS, "Fitting SurvivalCOKE", self.progress) as bar:
-            return fit_survival(source, target, *aim, schema.encoder.groups(), options, bar.update)
+    def _learn(
+        self, source: Source, target: Target, schema: Schema, plan: Plan
+    ) -> tuple[Estimate, Outcome]:
+        def options(part: Source) -> Options:
+            return Options(settled_for_learning(plan, part), self.objective, self.cross_fit)
+
+        horizon = as_decimal(float(self.horizon))
+        steps = REPORTS * (len(schema.arms) - 1)
+        with progress_bar(steps, "Fitting SurvivalCOKE", self.progress) as bar:
+            return fit_survival(source, target, schema, horizon, self.estimand, options, bar.update)

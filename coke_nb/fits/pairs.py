@@ -13,30 +13,24 @@ from itertools import combinations
 
 import numpy as np
 
-from ..causal.populations import (
-    ARMS,
-    CONTROL_ARM,
-    NO_CLUSTER,
-    TargetRows,
-    design_effect,
-)
+from ..causal.populations import ARMS, CONTROL_ARM, NO_CLUSTER, TargetRows, design_effect
 from ..compute.arrays import Floats, Ints
 from ..compute.threads import serial_blas
-from .fitted import Fitted, needs_rows
+from .fitted import Fitted
 from ..inference.balancing import Correction
-from ..inference.combined import CombinedEstimate, described, residuals_of_pair
+from ..inference.combined import CombinedEstimate
 from ..inference.estimate import SampleFit
 from ..inference.links import DIFFERENCE
 from ..inference.mixed_model import MetaAnalysis, SiteFit, SiteMeans, site_totals
-from ..inference.projection import Modelled
 from ..inference.settings import INFERENCE
 from ..learning.default import relevance
 from ..tables.intake import Schema
+from ..tables.preparing import StudyRecord
 
 # %% ../../nbs/api/fits/06_pairs.ipynb #e64e20d2
 def _sample_fit(pair: Fitted, correction: Correction) -> SampleFit:
-    sample = pair.source
-    is_sampled = pair.stored.draw_rank < np.bincount(sample.arm)[pair.stored.arm]
+    sample = pair.study.sample
+    is_sampled = pair.study.stored.draw_rank < np.bincount(sample.arm)[pair.study.stored.arm]
     residual = correction.residuals.values[is_sampled, 0]
     if sites := len(pair.schema.sites):
         columns = np.column_stack([sample.weight * residual, sample.weight])
@@ -83,30 +77,11 @@ def _site_fit(
     return SiteFit(counts, pooled[:, 0] + mean @ DIFFERENCE, replace(analysis, shared=shared))
 
 # %% ../../nbs/api/fits/06_pairs.ipynb #4c023ae8
-def all_pairs(fitted: Fitted) -> list[tuple[int, int]]:
+def all_pairs(arms: int) -> list[tuple[int, int]]:
     """The numbers of each pair's arms, with the comparisons against the control first."""
-    return list(combinations(range(len(fitted.schema.arms)), 2))
+    return list(combinations(range(arms), 2))
 
 
-def _swapped(modelled: Modelled) -> Modelled:
-    (sampling,) = modelled.sampling
-    return replace(
-        modelled,
-        means=modelled.means[:, ::-1],
-        slopes=modelled.slopes[:, ::-1],
-        design=modelled.design[:, ::-1],
-        sampling=(np.roll(sampling, len(sampling) // 2, axis=(0, 1)),),
-    )
-
-
-def _modelled(whole: Fitted, control: int, treated: int) -> tuple[Modelled, ...]:
-    pairs = all_pairs(whole)
-    each = len(whole.modelled) // len(pairs)
-    start = each * pairs.index((min(control, treated), max(control, treated)))
-    kept = whole.modelled[start : start + each]
-    return kept if control < treated else tuple(map(_swapped, kept))
-
-# %% ../../nbs/api/fits/06_pairs.ipynb #85ccc15b
 def _schema_of_pair(schema: Schema, arms: Sequence[int]) -> Schema:
     labels = tuple(schema.arms[k] for k in arms)
     others = tuple(sorted({*schema.arms, *schema.other_labels} - set(labels)))
@@ -114,31 +89,28 @@ def _schema_of_pair(schema: Schema, arms: Sequence[int]) -> Schema:
     return replace(schema, arms=labels, other_labels=others, arm_spellings=spellings)
 
 
-def _rows_of_pair(whole: Fitted, arms: Sequence[int]) -> Fitted:
-    """The record with two arms' labels, counts and rows."""
-    study = whole.study
-    source = whole.source.of_pair(*arms)
-    stored = whole.stored.of_pair(*arms)
+def _study_of_pair(study: StudyRecord, arms: Sequence[int]) -> StudyRecord:
+    """The record with two arms' counts and rows."""
+    sample = study.sample.of_arms(arms)
+    stored = study.stored.of_arms(arms)
     counts = np.array([study.arm_rows, study.pooled, study.missing])[:, arms]
     arm_rows, pooled, missing = map(tuple, counts.tolist())
-    study = replace(study, arm_rows=arm_rows, pooled=pooled, missing=missing)
-    if study.marginals:
-        study = replace(study, marginals=tuple(study.marginals[k] for k in arms))
-    if study.clusters and len(stored) == study.n:
-        study = replace(study, clusters=len(np.unique(stored.cluster)))
+    has_all_clusters = study.clusters and len(stored) == sum(arm_rows)
     return replace(
-        whole,
-        schema=_schema_of_pair(whole.schema, arms),
-        study=study,
-        source=source,
-        larger_sample=stored if len(stored) > len(source) else None,
-        other_arms=whole.stored[~np.isin(whole.stored.arm, arms)],
-        modelled=_modelled(whole, *arms),
+        study,
+        sample=sample,
+        arm_rows=arm_rows,
+        clusters=len(np.unique(stored.cluster)) if has_all_clusters else study.clusters,
+        pooled=pooled,
+        marginals=study.marginals and tuple(study.marginals[arm] for arm in arms),
+        missing=missing,
+        larger_sample=stored if len(stored) > len(sample) else None,
+        other_arms=study.stored[~np.isin(study.stored.arm, arms)],
     )
 
 
 def _relevance(pair: Fitted, estimate: CombinedEstimate) -> Floats:
-    target = pair.target[pair.target.weight > 0]
+    target = pair.target.held[pair.target.held.weight > 0]
     target = target[:: math.ceil(len(target) / INFERENCE.sampled_rows)]
     rows = TargetRows.of(pair.inputs(target.Z), target.weight)
     columns = estimate.scaler.columns
@@ -151,58 +123,25 @@ def _relevance(pair: Fitted, estimate: CombinedEstimate) -> Floats:
 
 
 @serial_blas()
-def _cut(whole: Fitted, control: int, treated: int) -> Fitted:
-    arms = [control, treated]
-    estimate = whole.estimate
-    assert isinstance(estimate, CombinedEstimate) and estimate.corrections is not None
-    corrections = estimate.corrections
-    correction = corrections.of_pair(whole.scaled_rows, control, treated)
-    estimate = replace(estimate, arms=(control, treated), corrections=None, correction=correction)
-    members = estimate.involved
-    signs = [
-        sign for sign, arm in zip(DIFFERENCE.tolist(), arms, strict=True) if arm != CONTROL_ARM
-    ]
-    if (curves := estimate.curves) is not None:
-        assert curves.residuals is not None
-        followed = curves.follow_up
-        curves = replace(
-            curves,
-            follow_up=followed.with_arms(lambda name: getattr(followed, name)[arms]),
-            outcomes=curves.outcomes[np.isin(whole.source.arm, arms)],
-            residuals=residuals_of_pair(curves.residuals, whole.stored.arm, arms),
-            uncensored=tuple(curves.uncensored[k - 1] for k in arms if k != CONTROL_ARM),
-        )
+def _cut(whole: Fitted, arms: Sequence[int]) -> Fitted:
+    estimate = whole.learned().of_arms(arms)
+    assert isinstance(estimate, CombinedEstimate)
+    schema = _schema_of_pair(whole.schema, arms)
+    pair = replace(whole, schema=schema, estimate=estimate, averager=whole.averager.of_arms(arms))
+    if whole.correction is None:
+        return pair
+    correction = whole.correction.of_arms(whole.scaled_rows, arms)
+    outcome = whole.outcome.of_arms(arms, whole.study)
+    pair = replace(pair, outcome=outcome, study=_study_of_pair(whole.study, arms))
     estimate = replace(
         estimate,
-        surfaces=described(members, signs),
-        folds=members[-1].folds,
-        uncertainty=min((member.uncertainty for member in members), key=lambda u: u.degrees),
-        borrowing=members[-1].borrowing,
-        curves=curves,
+        correction=correction,
+        relevance=_relevance(pair, estimate),
+        sample_fit=_sample_fit(pair, correction),
     )
-    pair = replace(_rows_of_pair(whole, arms), estimate=estimate)
-    estimate = replace(
-        estimate, relevance=_relevance(pair, estimate), sample_fit=_sample_fit(pair, correction)
-    )
-    if (counts := corrections.site_rows) is not None:
+    if (counts := whole.correction.site_rows) is not None:
         estimate = replace(estimate, sites=_site_fit(pair, estimate, correction, counts[:, arms]))
     return replace(pair, estimate=estimate)
-
-
-def _cut_without_rows(whole: Fitted, control: int, treated: int) -> Fitted:
-    if control > treated:
-        raise NotImplementedError(needs_rows("A pair in the other order than that of categories"))
-    estimate = whole.estimate
-    assert isinstance(estimate, CombinedEstimate)
-    estimate = replace(estimate, arms=(control, treated))
-    uncertainty = min((member.uncertainty for member in estimate.involved), key=lambda u: u.degrees)
-    return replace(
-        whole,
-        schema=_schema_of_pair(whole.schema, estimate.arms),
-        estimate=replace(estimate, uncertainty=uncertainty),
-        aggregates=(whole.aggregates[all_pairs(whole).index((control, treated))],),
-        kept_summary=None,
-    )
 
 
 def pair_of(whole: Fitted, control: int, treated: int) -> Fitted:
@@ -211,10 +150,10 @@ def pair_of(whole: Fitted, control: int, treated: int) -> Fitted:
         assert (control, treated) == ARMS
         return whole
     key = f"arm {treated}" if control == CONTROL_ARM else "last pair"
-    arms, pair = whole.answers.get(key, (None, whole))
+    arms, pair = whole.cache.get(key, (None, whole))
     if arms != (control, treated):
-        pair = (_cut if whole.holds_rows else _cut_without_rows)(whole, control, treated)
-        whole.answers[key] = (control, treated), pair
+        pair = _cut(whole, [control, treated])
+        whole.cache[key] = (control, treated), pair
     assert isinstance(pair, Fitted)
     return pair
 

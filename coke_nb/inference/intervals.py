@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['STATISTICS', 'TO_STATISTICS', 'score_excess', 'fieller_limit', 'ratio_parts', 'log_ratio', 'statistics_of', 'Average',
-           'symmetric_row', 'ratio_row', 'score_margins', 'difference_margins', 'kish_size', 'effective_sizes']
+           'symmetric_row', 'ratio_row', 'score_margins', 'difference_margins', 'kish_size']
 
 # %% ../../nbs/api/inference/09_intervals.ipynb #64f5fb79
 import math
@@ -14,7 +14,6 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit, logit
 
-from ..causal.populations import SourceRows
 from ..compute.arrays import Floats
 from .links import DIFFERENCE
 from .projection import critical_value
@@ -196,15 +195,3 @@ def difference_margins(control: Floats, treated: Floats, correlation: float) -> 
 def kish_size(weight: Floats) -> float:
     """The number of equally weighted rows that would be as precise as these."""
     return float(1 / np.sum((weight / weight.sum()) ** 2))
-
-
-def effective_sizes(arm: SourceRows, means: Floats) -> Floats:
-    """What an arm's standardised rows are worth to populations with each row of `means`."""
-    share = arm.weight / arm.weight.sum()
-    size = kish_size(arm.weight)
-    centre = share @ arm.Z
-    centred = arm.Z - centre
-    ridge = np.eye(len(centre)) * len(centre) / size  # a small arm's covariance is not exact
-    gaps = means - centre
-    distances = np.linalg.solve((centred.T * share) @ centred + ridge, gaps.T).T * gaps
-    return np.asarray(size / (1 + distances.sum(axis=1)))

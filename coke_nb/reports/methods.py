@@ -9,7 +9,6 @@ __all__ = ['CITATION', 'methods_paragraph', 'assumptions']
 from collections.abc import Iterator
 
 from ..fits.fitted import Fitted
-from ..inference.combined import CombinedEstimate
 
 # %% ../../nbs/api/reports/04_methods.ipynb #378b0a02
 CITATION = (
@@ -27,13 +26,13 @@ def _model(fitted: Fitted) -> Iterator[str]:
         "The kernels were averaged by their posterior probabilities, under a prior that favours "
         "few terms, and those weights were tilted by the loss on the target's covariates."
     )
-    if isinstance(estimate, CombinedEstimate):
+    if len(estimate.fits) > 1:
         yield (
-            f"Each of {len(estimate.members)} arms was fitted against the control in this way. All "
+            f"Each of {len(estimate.fits)} arms was fitted against the control in this way. All "
             "arms then shared the mean of those fits' control functions, and each arm's mean in "
             "the target was corrected by its own rows, so that effects add up across pairs."
         )
-    if fitted.other_arms is not None:
+    if fitted.study.other_arms is not None:
         yield "This report is of one pair of those arms, and makes no allowance for the others."
     if estimate.borrowing is not None and estimate.borrowing.far_share > 0:
         yield (
@@ -45,14 +44,14 @@ def _model(fitted: Fitted) -> Iterator[str]:
 def _inference(fitted: Fitted) -> Iterator[str]:
     residuals = fitted.outcome.residual_name
     yield f"Averages over the target were debiased with balancing weights on the {residuals}."
-    if fitted.earlier is None:
+    if fitted.correction is not None:
         yield (
             "The weights depended on the covariates and the design alone, and each subgroup was "
             "corrected by its own rows. Each estimate had Satterthwaite's degrees of freedom."
         )
     clustered = f", clustered in {fitted.study.clusters:,} groups," if fitted.study.clusters else ""
     sampling = "include the target's sampling error"
-    if fitted.fixed_target:
+    if fitted.target.is_fixed:
         sampling = "leave out the target's sampling error, as the target was taken to be fixed"
     yield f"Intervals used a sandwich variance{clustered} and {sampling}."
     if fitted.schema.sites:
@@ -92,9 +91,9 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
         )
     if fitted.study.weighted:
         sentences.append("The study's sampling weights were used, and taken as known.")
-    if fitted.baseline is not None:
+    if fitted.target.baseline is not None:
         sentences.append(
-            f"The target was known from a table of {fitted.baseline.n:,.0f} people, and the "
+            f"The target was known from a table of {fitted.target.baseline.n:,.0f} people, and the "
             "study's rows were reweighted to match its statistics."
         )
     if not fitted.is_learned:
@@ -119,7 +118,7 @@ def assumptions(fitted: Fitted) -> Iterator[str]:
     yield "The study has treated and control rows that resemble the target."
     if fitted.schema.n_x < len(fitted.schema.encoder.columns):
         yield "Given the shared covariates, the study's own are distributed alike in the target."
-    if fitted.baseline is not None:
+    if fitted.target.baseline is not None:
         yield "Covariates that the table omits are as in the study, given those that it lists."
     if any(fitted.study.missing):
         yield "Given the covariates and the arm, people with no outcome are like those with one."

@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..answers.averages import has_weights
 from ..answers.comparison import comparison_table, unadjusted_by
 from ..answers.contrasts import contrasts_of
 from ..answers.groups import subgroup_table
@@ -29,11 +28,14 @@ from ..diagnostics.balance import balance_table, terms_of_few
 from ..diagnostics.sensitivity import measure_sensitivity
 from ..diagnostics.tipping import tipping_grid, tipping_point_of
 from ..findings.layout import decimals, fixed, number, p_value, ratio_decimals, span_text
+from ..fits.averagers import has_weights
 from ..fits.fitted import Fitted
-from ..fits.outcomes import Binary, CensoredTime, CompetingTime, is_hazard_ratio
+from ..fits.outcomes import is_hazard_ratio
 from .figures import METHOD_NAMES, NOTABLE_DIFFERENCE
 from .markup import Axis, Chart, Mark, Row, Section, Shape, Table, marks
 from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, are_few, count_text, shown_steps
+from ..survival.curves import curves_of, numbers_at_risk, study_curves
+from ..survival.outcomes import censored
 from ..tables.arguments import TargetInput
 from ..tables.causes import CauseLabel
 from ..tables.labels import Cuts
@@ -73,7 +75,7 @@ class Writer:
     @property
     def effect_name(self) -> str:
         outcome = self.fitted.outcome
-        if isinstance(outcome, CompetingTime) and self.cause is not None:
+        if self.cause is not None:
             outcome = replace(outcome, causes=(self.cause,))
         return outcome.effect_name
 
@@ -91,7 +93,7 @@ class Writer:
     def outcome(self) -> str:
         """Its name, or nothing if it has none."""
         schema = self.fitted.schema
-        if self.contents.outcome or not isinstance(self.fitted.outcome, CensoredTime):
+        if self.contents.outcome or not self.fitted.outcome.has_curves:
             return self.contents.outcome or schema.outcome_name
         time = f" ({schema.outcome_name})" if schema.outcome_name else ""
         if len(schema.causes) > 1:
@@ -123,7 +125,7 @@ class Writer:
         if contrast == "difference":
             return self.effect_name
         if contrast == "ratio":
-            is_risk = isinstance(self.fitted.outcome, Binary)
+            is_risk = self.fitted.outcome.is_binary
             return "risk ratio" if is_risk else f"ratio of the {self.mean_name}"
         return contrast.replace("_", " ").replace("cause specific", "cause-specific")
 
@@ -192,7 +194,7 @@ def contrasts_section(writer: Writer) -> Section:
     for start in (size * place for place in writer.shown.causes):
         named = writer
         caption = f"In the target, {writer.against}, with {writer.level} intervals."
-        if isinstance(outcome, CompetingTime) and start:
+        if start:
             named = replace(writer, cause=outcome.causes[start // size])
             caption = f"The same for the competing cause {named.cause}."
         rows = []
@@ -228,8 +230,8 @@ def comparison_section(writer: Writer) -> Section:
         text += " Every row with an interval compares the arms within sites, as random effects."
     if any(fitted.study.missing):
         text += " The first row has only the people whose outcome is known."
-    if len(fitted.stored) < fitted.study.n:
-        text += f" The first two rows use a sample of {len(fitted.stored):,} of the study's people."
+    if len(fitted.study.stored) < fitted.study.n:
+        text += f" The first two rows use a sample of {len(fitted.study.stored):,} of the study's people."
     caption = f"Each arm's {writer.mean_name}, and the {writer.scale(contrast)}, {writer.against}."
     table = writer.forest(caption, ["Answer", *writer.arms[::-1]], entries, contrast)
     return Section(title, [text], tables=[table])
@@ -269,7 +271,7 @@ def _balance_row(name: str, row: Mapping[str, float], axis: Axis) -> Row:
 
 def balance_section(writer: Writer, lines: Mapping[str, str]) -> Section:
     fitted = writer.fitted
-    is_weighted = has_weights(fitted) or fitted.baseline is not None
+    is_weighted = has_weights(fitted) or fitted.target.baseline is not None
     table = balance_table(fitted, "target", is_weighted)
     section = Section("Overlap and balance")
     if not is_weighted:
@@ -277,7 +279,11 @@ def balance_section(writer: Writer, lines: Mapping[str, str]) -> Section:
     if "Unsupported" in lines:
         section.lines["Unsupported"] = lines["Unsupported"]
     if is_weighted:
-        weights = "the weights that match the table" if fitted.baseline else "the balancing weights"
+        weights = (
+            "the weights that match the table"
+            if fitted.target.baseline
+            else "the balancing weights"
+        )
         size = table.pop("effective_size").iloc[0]
         section.lines["Effective size"] = f"{size:,.0f} of the study's people, under {weights}"
     in_study, in_target = terms_of_few(fitted, FEWEST_PEOPLE)
@@ -310,7 +316,7 @@ def _events_text(events: int, people: int, is_binary: bool) -> str:
 
 
 def _subgroup_entries(writer: Writer, table: pd.DataFrame) -> Iterator[Entry]:
-    is_binary = isinstance(writer.fitted.outcome, Binary)
+    is_binary = writer.fitted.outcome.is_binary
     arms = "treated", "control"
     for covariate, groups in table.groupby("covariate", sort=False):
         pvalue = groups["interaction_pvalue"].iloc[0]
@@ -412,8 +418,8 @@ def strata_section(writer: Writer, place: int) -> Section:
     column = fitted.schema.encoder.columns[place]
     contrast = writer.contents.contrast
     contrast = "difference" if is_hazard_ratio(contrast) else contrast
-    members = np.equal.outer(fitted.stored.Z[:, place], np.arange(len(column.levels)))
-    counts = np.array([members[fitted.stored.arm == arm].sum(axis=0) for arm in (1, 0)]).T
+    members = np.equal.outer(fitted.study.stored.Z[:, place], np.arange(len(column.levels)))
+    counts = np.array([members[fitted.study.stored.arm == arm].sum(axis=0) for arm in (1, 0)]).T
     shown = np.flatnonzero(counts.min(axis=1) >= FEWEST_PEOPLE)
     entries = []
     for k, average in zip(shown, unadjusted_by(fitted, members[:, shown]), strict=True):
@@ -444,22 +450,23 @@ _CURVE_POINTS = 41
 
 def _events_by(fitted: Fitted, arm: int, cause: int, times: Floats) -> Ints:
     """The events behind an arm's curve at each of these times."""
-    followed = fitted.curves.follow_up
+    followed = censored(fitted).follow_up
     steps = np.searchsorted(followed.times, times * (1 + 1e-12), side="right")
     counts = np.cumsum(followed.events[arm])
-    if isinstance(fitted.outcome, CompetingTime):
-        is_event = (fitted.stored.arm == arm) & (fitted.outcome.stored_causes() == cause)
-        counts = np.searchsorted(np.sort(fitted.stored.y[is_event]), followed.times, side="right")
+    if fitted.outcome.causes:
+        is_event = (fitted.study.stored.arm == arm) & (censored(fitted).stored_causes() == cause)
+        counts = np.searchsorted(
+            np.sort(fitted.study.stored.y[is_event]), followed.times, side="right"
+        )
     return np.asarray(np.append(0, counts)[steps])
 
 
 def _chart(writer: Writer, target: pd.DataFrame, source: pd.DataFrame, place: int) -> Chart:
     """Each arm's survival, or its cumulative incidence of the cause in this `place`."""
     fitted = writer.fitted
-    outcome = fitted.outcome
-    assert isinstance(outcome, CensoredTime)
+    outcome = censored(fitted)
     start, what = 1.0, "Share with no event"
-    if isinstance(outcome, CompetingTime):
+    if outcome.causes:
         cause = outcome.causes[place]
         start, what = 0.0, f"Cumulative incidence of cause {cause}"
         target, source = (table[table["cause"] == cause] for table in (target, source))
@@ -471,13 +478,12 @@ def _chart(writer: Writer, target: pd.DataFrame, source: pd.DataFrame, place: in
 
     lines = []
     legend = []
-    labels = target["arm"].unique()
     for k, (arm, name) in enumerate(zip(writer.shown.arms, writer.arms, strict=True)):
         events = _events_by(fitted, arm, place, every_time)
         if are_few(events[-1]):
             continue
         times = every_time[shown_steps(events)]
-        ours, own = (table[table["arm"] == labels[arm]] for table in (target, source))
+        ours, own = (table[table["arm"] == arm] for table in (target, source))
         band = np.append(at(ours, "lower", times), at(ours, "upper", times)[::-1])
         lines += [
             (f"c{k} area", np.append(times, times[::-1]), band),
@@ -505,12 +511,12 @@ def _at_risk_text(counts: Ints) -> str:
     )
 
 
-def curves_section(
-    writer: Writer, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame
-) -> Section:
-    """The tables have all the fit's arms, in order."""
-    outcome = writer.fitted.outcome
-    assert isinstance(outcome, CensoredTime)
+def curves_section(writer: Writer) -> Section:
+    outcome = censored(writer.fitted)
+    numbers = range(len(writer.fitted.schema.arms))
+    target = curves_of(writer.fitted).table(writer.contents.alpha, numbers)
+    source = study_curves(outcome, numbers)
+    at_risk = numbers_at_risk(outcome, numbers)
     charts = [_chart(writer, target, source, place) for place in writer.shown.causes]
     counts = at_risk.to_numpy()[writer.shown.arms]
     rows = [Row(arm, [_at_risk_text(own)]) for arm, own in zip(writer.arms, counts, strict=True)]

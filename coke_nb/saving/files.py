@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Floats, as_decimals
+from ..earlier.mending import mended
+from ..earlier.sums import WithSums
 from ..fits.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
@@ -46,7 +48,7 @@ def _as_it_was_read(column: Column, codes: Floats) -> Column:
 def _with_its_own_reading(fitted: Fitted, categories: Sequence[Any]) -> Fitted:
     schema = fitted.schema
     columns = tuple(
-        _as_it_was_read(column, fitted.source.Z[:, j])
+        _as_it_was_read(column, fitted.study.sample.Z[:, j])
         for j, column in enumerate(schema.encoder.columns)
     )
     spellings = schema.arm_spellings or categories
@@ -85,6 +87,8 @@ def write_model(
     path: str | os.PathLike[str], estimator: str, settings: Mapping[str, Any], fitted: Fitted
 ) -> None:
     """Write an estimator's name, its constructor's arguments, and its fit."""
+    if isinstance(fitted.averager, WithSums):
+        fitted = mended(fitted)
     write_archive(path, to_document(estimator, _plain_settings(settings, fitted), fitted))
 
 

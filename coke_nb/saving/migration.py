@@ -7,6 +7,8 @@ __all__ = ['migrate']
 
 # %% ../../nbs/api/saving/04_migration.ipynb #1f79d19d
 import math
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -218,12 +220,46 @@ def _from_version_4(document: Document) -> Document:
     return document | {"input": names, "source": source | added, "estimate": estimate}
 
 # %% ../../nbs/api/saving/04_migration.ipynb #ec11a5f6
+def _correction_5(estimate: Entry) -> Entry | None:
+    if (own := estimate.get("corrections")) is None:
+        return estimate.get("correction") and estimate["correction"] | {"site_rows": None}
+    of_weights = "at_source", "at_target", "roots", "factors", "covariance"
+    balancer = {key: own[key] for key in of_weights} | {"error_sds": own["doubts"]}
+    return dict(own | {"balancer": balancer})
+
+
+def _modelled_5(by_pair: Sequence[Entry], arms: int) -> Entry:
+    """The record for all arms, from those for each pair."""
+    pairs = dict(zip(combinations(range(arms), 2), by_pair, strict=True))
+    columns = by_pair[0]["means"].shape[2]
+    sampling = np.empty((arms * columns,) * 2)
+    for pair, entry in pairs.items():
+        places = np.arange(len(sampling)).reshape(arms, -1)[list(pair)].ravel()
+        sampling[np.ix_(places, places)] = entry["sampling"][0]
+    sides = [(pairs[0, arm or 1], min(arm, 1)) for arm in range(arms)]
+    joined = {
+        key: np.stack([entry[key][:, side] for entry, side in sides], axis=1)
+        for key in ("means", "slopes")
+    }
+    design = [np.hsplit(entry["design"][:, side], 2)[side] for entry, side in sides]
+    return by_pair[0] | joined | {"design": np.stack(design, axis=1), "sampling": (sampling,)}
+
+
 def _from_version_5(document: Document) -> Document:
-    document = document | {"findings": list(map(as_finding, document["warnings"]))}
-    if (kept := document.get("without_rows")) is None:
-        return document
-    pairs = [pair | {"doubts": list(map(as_finding, pair["doubts"]))} for pair in kept["pairs"]]
-    return document | {"without_rows": kept | {"pairs": pairs, "lacks_target": False}}
+    estimate = document["estimate"] | {"correction": _correction_5(document["estimate"])}
+    findings = list(map(as_finding, document["warnings"]))
+    document = document | {"estimate": estimate, "findings": findings}
+    if (kept := document.get("without_rows")) is not None:
+        pairs = [one | {"doubts": list(map(as_finding, one["doubts"]))} for one in kept["pairs"]]
+        return document | {"without_rows": kept | {"pairs": pairs, "lacks_target": False}}
+    modelled = document["target"]["modelled"]
+    if (arms := len(document["input"]["arms"])) > 2:
+        kinds = len(modelled) // math.comb(arms, 2)
+        modelled = [_modelled_5(modelled[kind::kinds], arms) for kind in range(kinds)]
+    return document | {
+        "source": document["source"] | {"without_outcome": None, "inexact_columns": ()},
+        "target": document["target"] | {"modelled": modelled},
+    }
 
 
 def migrate(version: int, document: Document) -> Document:

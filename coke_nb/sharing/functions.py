@@ -368,13 +368,12 @@ def rewritten(
     events: Floats | None,
     seed: int,
 ) -> LearnedEstimate:
-    """The shared estimate. There is `evidence` for each arm but the control."""
+    """The shared estimate. There is `evidence` for each of its fits of two arms."""
     rng = np.random.default_rng(seed)
     offers = Offers(covariates, Points.among(populations, covariates, rng), populations, rng)
-    fits = whole.members if isinstance(whole, CombinedEstimate) else (whole,)
     members = tuple(
         Rewriter(fit, covariates, offers, own).estimate(events)
-        for fit, own in zip(fits, evidence, strict=True)
+        for fit, own in zip(whole.fits, evidence, strict=True)
     )
     if not isinstance(whole, CombinedEstimate):
         return members[0]

@@ -16,12 +16,12 @@ import numpy as np
 
 from ..causal.populations import TargetRows
 from ..compute.arrays import Bools, Floats, Ints
-from ..fits.averagers import over_population
+from ..fits.averagers import corrected_means
 from ..fits.fitted import Fitted
-from ..fits.outcomes import CompetingTime
 from ..fits.pairs import pair_of
 from ..inference.intervals import kish_size
 from ..inference.settings import INFERENCE
+from ..survival.outcomes import censored
 from ..tables.encoder import Column
 
 # %% ../../nbs/api/sharing/01_privacy.ipynb #92a96df0
@@ -46,15 +46,15 @@ def are_few(counts: Any) -> Any:
 
 def target_people(fitted: Fitted) -> float:
     """The effective number of people in the target, as one may hold nearly all its weight."""
-    size = round(kish_size(fitted.target.weight), 6)
-    return size if fitted.baseline is None else min(size, float(fitted.baseline.n))
+    size = round(kish_size(fitted.target.held.weight), 6)
+    return size if fitted.target.baseline is None else min(size, float(fitted.target.baseline.n))
 
 
 def rests_on_few(whole: Fitted, arms: Sequence[int]) -> bool:
     """Whether the target's answers are corrected by too few people in one of these arms."""
     for pair in (pair_of(whole, arms[0], arm) for arm in arms[1:]):
-        terms = None if pair.correction is None else over_population(pair, None).terms
-        if terms is not None and not is_common(terms[:, 0] > 0, pair.stored.arm):
+        terms = None if pair.correction is None else corrected_means(pair).terms
+        if terms is not None and not is_common(terms[:, 0] > 0, pair.study.stored.arm):
             return True
     return False
 
@@ -88,19 +88,11 @@ def with_rare_labels_hidden(fitted: Fitted) -> Fitted:
     people = int(np.sum([study.arm_rows, study.pooled, study.missing]))
     columns = tuple(
         _without_rare_labels(column, codes, people) if column.kind == "category" else column
-        for column, codes in zip(schema.encoder.columns, fitted.all_arms.Z.T, strict=True)
+        for column, codes in zip(schema.encoder.columns, fitted.study.all_arms.Z.T, strict=True)
     )
     if [column.levels for column in columns] == [c.levels for c in schema.encoder.columns]:
         return fitted
-    hidden = replace(
-        fitted, schema=replace(schema, encoder=replace(schema.encoder, columns=columns))
-    )
-    # The answers that are numbers still hold. Those that are pairs of arms have the old labels.
-    hidden.answers.update({key: fitted.answers[key] for key in _NUMBERS if key in fitted.answers})
-    return hidden
-
-
-_NUMBERS = ("outcome", "curves", "average", "missed", "missed in the curves", "by pair")
+    return replace(fitted, schema=replace(schema, encoder=replace(schema.encoder, columns=columns)))
 
 # %% ../../nbs/api/sharing/01_privacy.ipynb #56b40b59
 def _rare_values(column: Column, x: Floats, arm: Ints) -> list[float]:
@@ -145,18 +137,22 @@ class Disclosure:
         """The numbers of the arms whose results are shown."""
         return [arm for arm, n in enumerate(self.fitted.study.arm_rows) if not self.hides(n)]
 
+    @property
+    def arm_names(self) -> list[str]:
+        return [self.fitted.schema.arm_names[arm] for arm in self.arms]
+
     @cached_property
     def causes(self) -> list[int]:
         """The places of the causes that are shown. The chosen one always is."""
-        if not isinstance(self.fitted.outcome, CompetingTime):
+        if not self.fitted.outcome.causes:
             return [0]
-        events = self.fitted.curves.follow_up.by_cause
+        events = censored(self.fitted).follow_up.by_cause
         is_hidden = are_few(events).any(axis=0) | (events.sum(axis=0) < FEWEST_PEOPLE)
         return [k for k, few in enumerate(is_hidden) if not (k and few and self.is_shared)]
 
     @cached_property
     def _rare(self) -> list[list[float]]:
-        rows = self.fitted.stored
+        rows = self.fitted.study.stored
         columns = zip(self.fitted.schema.encoder.columns, rows.Z.T, strict=True)
         return [
             _rare_values(column, x, rows.arm) if self.is_shared else [] for column, x in columns
@@ -165,7 +161,7 @@ class Disclosure:
     @property
     def tested_target(self) -> TargetRows:
         """The target's rows, without those that have a rare value."""
-        target = self.fitted.target
+        target = self.fitted.target.held
         is_rare = [_has(x, values) for x, values in zip(target.Z.T, self._rare, strict=False)]
         return target[~np.any(is_rare, axis=0)]
 
@@ -173,7 +169,7 @@ class Disclosure:
     def covariates(self) -> list[str]:
         """The covariates that vary among enough people for their part in the fit to be shown."""
         names = self.fitted.schema.encoder.names
-        each = zip(names, self.fitted.stored.Z.T, self._rare, strict=True)
+        each = zip(names, self.fitted.study.stored.Z.T, self._rare, strict=True)
         return [n for n, x, rare in each if not rare or len(np.unique(x[~_has(x, rare)])) > 1]
 
 # %% ../../nbs/api/sharing/01_privacy.ipynb #153ebf5d

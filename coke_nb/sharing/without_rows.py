@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LARGEST_MOVE', 'has_gate', 'refuse_small_arms', 'refuse_a_marked_target', 'with_a_shareable_target', 'Material',
-           'shared_model', 'largest_move', 'without_rows']
+           'shared_model', 'over_the_study', 'largest_move', 'without_rows']
 
 # %% ../../nbs/api/sharing/08_without_rows.ipynb #c714b6ae
 import math
@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..answers.averages import averages
 from ..answers.contrasts import doubtful_means
 from ..causal.populations import ARMS, SourceRows, TargetRows
 from ..causal.splitting import sample_target
@@ -23,8 +22,8 @@ from ..compute.threads import serial_blas
 from ..findings.alerts import warn
 from ..findings.finding import Finding
 from ..findings.layout import Summary
-from ..fits.fitted import Fitted, row_free
-from ..fits.outcomes import Binary, CensoredTime, CompetingTime, NonNegative
+from ..fits.averagers import ByStudy
+from ..fits.fitted import Fitted, FittedTarget
 from ..fits.pairs import against_control, all_pairs, pair_of
 from ..fits.rows import margins_for_few_events
 from ..inference.combined import CombinedEstimate
@@ -37,21 +36,22 @@ from .by_model import (
     KEPT_CRITICAL_VALUES,
     FinishedAnswers,
     ModelAverages,
+    WithoutRows,
     model_means,
+    row_free,
 )
 from .covariates import CommonCovariates
 from .functions import Evidence, rewritten
 from .privacy import FEWEST_PEOPLE, are_few, rests_on_few, target_people
 from .profile import CovariateProfile
+from ..survival.outcomes import censored
 from ..tables.intake import Schema
 from ..tables.targets import Population
 
 # %% ../../nbs/api/sharing/08_without_rows.ipynb #bacc98b8
 def has_gate(whole: Fitted) -> bool:
     """Whether the fit has terms that mark where the target is."""
-    estimate = whole.learned()
-    members = estimate.members if isinstance(estimate, CombinedEstimate) else (estimate,)
-    parts = (surface.parts for member in members for surface in member.surfaces)
+    parts = (surface.parts for fit in whole.learned().fits for surface in fit.surfaces)
     functions = (function for part in parts for function in (part.prognostic, part.effect))
     return any(isinstance(basis, Gated) for f in functions if f for basis in f.bases)
 
@@ -74,12 +74,12 @@ def refuse_a_marked_target(whole: Fitted) -> None:
 
 def _check(whole: Fitted) -> None:
     whole.learned("save(rows=False)")
-    if isinstance(whole.outcome, CompetingTime):
+    if whole.outcome.causes:
         raise NotImplementedError(
             "save(rows=False) cannot honour the estimands 'risk' and 'time_lost', as the competing "
             "causes could not be shown without the rows. Save with the rows, or share a report()."
         )
-    if pair_of(whole, 0, 1).correction is None:
+    if whole.correction is None:
         raise ValueError(
             "save(rows=False) needs the source's residuals, which a model that was saved by an "
             "earlier release does not hold. Refit it."
@@ -89,8 +89,11 @@ def _check(whole: Fitted) -> None:
         refuse_a_marked_target(whole)
 
 # %% ../../nbs/api/sharing/08_without_rows.ipynb #6811e4ba
+_FOR_THE_STUDY = Finding("for_the_study")
+
+
 def _study(whole: Fitted) -> TargetRows:
-    rows = whole.source
+    rows = whole.study.sample
     return replace(TargetRows.of(rows.Z[:, : whole.schema.n_x], rows.weight), cluster=rows.cluster)
 
 
@@ -100,10 +103,13 @@ def with_a_shareable_target(whole: Fitted) -> Fitted:
     arms = range(len(whole.schema.arms))
     if target_people(whole) >= FEWEST_PEOPLE and not rests_on_few(whole, arms):
         return whole
-    study = replace(whole, target=_study(whole), target_rows=len(whole.source), lacks_target=True)
-    findings = (Finding("for_the_study"), *whole.findings)
-    study = replace(study, baseline=None, modelled=(), target_marginals=None, findings=findings)
-    return replace(study, layout=(len(whole.source), ""))
+    size = len(whole.study.sample)
+    study = FittedTarget.of(
+        _study(whole), size=size, layout=(size, ""), is_fixed=whole.target.is_fixed
+    )
+    return replace(
+        whole, target=study, averager=ByStudy(), findings=(_FOR_THE_STUDY, *whole.findings)
+    )
 
 # %% ../../nbs/api/sharing/08_without_rows.ipynb #7707bd27
 @dataclass(frozen=True, eq=False)
@@ -112,17 +118,19 @@ class Material:
 
     everyone: SourceRows  # the study's stored rows, coded
     populations: Sequence[Floats]  # codes: of a sample of the study, and of any target
-    evidence: Sequence[Evidence]  # for each arm but the control
+    evidence: Sequence[Evidence]  # for each of the estimate's fits of two arms
     finished: Sequence[FinishedAnswers]  # for each pair of arms
     study: TargetRows
     in_study: Sequence[Average]  # over those rows, for each pair
+    summary: Summary | None
+    lacks_target: bool
     events: Floats | None = None  # at each step of a hazard
 
 
 def _shared_schema(whole: Fitted, covariates: CommonCovariates) -> Schema:
     schema = whole.schema
-    is_binary = isinstance(whole.outcome, Binary)
-    least = 0.0 if isinstance(whole.outcome, NonNegative) else -math.inf
+    is_binary = whole.outcome.is_binary
+    least = 0.0 if "ratio" in whole.outcome.contrasts else -math.inf
     return Schema(
         encoder=covariates.encoder,
         n_x=schema.n_x,
@@ -138,15 +146,16 @@ def _with_averages(free: Fitted, material: Material, covariates: CommonCovariate
     study = replace(material.study, Z=covariates.recoded(material.study.Z))
     profile = CovariateProfile.of(free.inputs(study.Z), study.weight, FEWEST_PEOPLE)
     over_study = ProjectionTarget(Partitions([ProjectionRows.of(study)]), is_fixed=True)
+    pairs = all_pairs(len(free.schema.arms))
     kept = []
-    for arms, own, average in zip(all_pairs(free), free.aggregates, material.in_study, strict=True):
-        *means, error, _ = model_means(pair_of(free, *arms), over_study).value
+    for arms, own, average in zip(pairs, material.finished, material.in_study, strict=True):
+        *means, error, _ = model_means(free, arms, over_study).value
         finished = own.average, own.event_margins, own.doubts
-        kept.append(ModelAverages(*finished, average, average.value[1:] - means, error, profile))
-    return replace(free, aggregates=tuple(kept))
+        kept.append(ModelAverages(*finished, average, average.means - means, error, profile))
+    return replace(free, averager=WithoutRows(tuple(kept), material.summary, material.lacks_target))
 
 
-def shared_model(whole: Fitted, material: Material, summary: Summary | None) -> Fitted:
+def shared_model(whole: Fitted, material: Material) -> Fitted:
     """The model that may be shared. The analyst is warned of what it lacks."""
     estimate = whole.learned()
     rows = material.everyone
@@ -156,11 +165,19 @@ def shared_model(whole: Fitted, material: Material, summary: Summary | None) -> 
     free = row_free(
         _shared_schema(whole, covariates),
         rewritten(estimate, covariates, *arguments),
-        tuple(material.finished),
-        *(summary, whole.seed, whole.fixed_target, whole.lacks_target),
+        WithoutRows(tuple(material.finished), None, material.lacks_target),
+        whole.seed,
+        whole.target.is_fixed,
     )
     warn(_losses(whole, free, material, covariates))
     return _with_averages(free, material, covariates)
+
+
+def over_the_study(whole: Fitted, study: TargetRows) -> list[Average]:
+    """Each pair's averages over these rows, which are taken as fixed."""
+    fixed = replace(whole, target=replace(whole.target, is_fixed=True))
+    means = fixed.means(Population(Partitions([study])))
+    return [means.contrast(arms)[0] for arms in all_pairs(len(whole.schema.arms))]
 
 # %% ../../nbs/api/sharing/08_without_rows.ipynb #53cdde45
 # The analyst is warned if a shared model's effects move by this many standard errors.
@@ -184,7 +201,7 @@ def largest_move(whole: Fitted, free: Fitted, codes: Floats, recoded: Floats) ->
 def _losses(
     whole: Fitted, free: Fitted, material: Material, covariates: CommonCovariates
 ) -> Iterator[Finding]:
-    if whole.lacks_target:
+    if material.lacks_target:
         yield Finding("target_not_shared", threshold=FEWEST_PEOPLE)
     is_hidden = covariates.is_hidden(material.everyone.Z[:, : whole.schema.n_x])
     if names := [name for j, name in enumerate(free.schema.x.names) if is_hidden[:, j].any()]:
@@ -199,21 +216,39 @@ def _losses(
 
 # %% ../../nbs/api/sharing/08_without_rows.ipynb #d166775c
 def _evidence(pair: Fitted) -> Evidence:
-    rows = pair.source
-    counted = pair.outcome.events(pair.stored, np.zeros(len(ARMS)))
+    rows = pair.study.sample
+    counted = pair.outcome.events(pair.study.stored, np.zeros(len(ARMS)))
     events = np.full(len(ARMS), FEWEST_PEOPLE) if counted is None else counted[0]
     few = bool(are_few(events).any()), bool(events.sum() < FEWEST_PEOPLE)
     assert pair.correction is not None
-    errors = np.abs(pair.stored.weight * pair.correction.residuals.values[:, 0])
+    errors = np.abs(pair.study.stored.weight * pair.correction.residuals.values[:, 0])
     squares = (errors / (errors.max() or 1.0)) ** 2
-    in_arms = (squares[pair.stored.arm == arm] for arm in ARMS)
+    in_arms = (squares[pair.study.stored.arm == arm] for arm in ARMS)
     is_dominant = any(2 * own.max() > own.sum() for own in in_arms)
-    is_dominant &= not isinstance(pair.outcome, Binary | CensoredTime)
+    is_dominant &= math.isinf(pair.outcome.largest_effect)
     return Evidence(rows.Z[:, : pair.schema.n_x], rows.arm, few, is_dominant)
 
 
+def _in_first_numbers(whole: Fitted) -> SourceRows:
+    """The stored rows of all the arms that were fitted, with the numbers that they had then."""
+    rows = whole.study.stored
+    estimate = whole.learned()
+    if isinstance(estimate, CombinedEstimate):
+        rows = replace(rows, arm=np.array(estimate.arms)[rows.arm])
+    return rows.followed_by(whole.study.other_arms)
+
+
+def _all_evidence(whole: Fitted) -> list[Evidence]:
+    if whole.study.other_arms is None:
+        return [_evidence(pair) for pair in against_control(whole)]
+    everyone = _in_first_numbers(whole)
+    own = _evidence(whole)
+    by_arm = (everyone.of_arms([0, arm]) for arm in everyone.arms[1:])
+    return [replace(own, codes=rows.Z[:, : whole.schema.n_x], arm=rows.arm) for rows in by_arm]
+
+
 def _finished(pair: Fitted) -> FinishedAnswers:
-    average = averages(pair, None)
+    average = pair.average()
     margins = np.empty((0, 2))
     if margins_for_few_events(pair, 2.0).any():
         margins = np.array([margins_for_few_events(pair, z) for z in KEPT_CRITICAL_VALUES.tolist()])
@@ -224,23 +259,19 @@ def _finished(pair: Fitted) -> FinishedAnswers:
 def without_rows(whole: Fitted, summary: Summary) -> Fitted:
     """The shared model. `whole` has a shareable target, and `summary` is fit to share."""
     study = _study(whole)
-    samples = (sample_target(Partitions([rows]), whole.seed) for rows in (study, whole.target))
-    finished = []
-    in_study = []
-    for pair in (pair_of(whole, *arms) for arms in all_pairs(whole)):
-        finished.append(_finished(pair))
-        fixed = replace(pair, fixed_target=True)
-        in_study.append(averages(fixed, Population(Partitions([study]))))
+    samples = (sample_target(Partitions([rows]), whole.seed) for rows in (study, whole.target.held))
     events = None
-    if isinstance(whole.outcome, CensoredTime):
-        events = whole.curves.follow_up.events.sum(axis=0).astype(np.float64)
+    if whole.outcome.has_curves:
+        events = censored(whole).follow_up.events.sum(axis=0).astype(np.float64)
     material = Material(
-        everyone=whole.stored,
+        everyone=_in_first_numbers(whole),
         populations=[target.sample.Z for target in samples],
-        evidence=[_evidence(pair) for pair in against_control(whole)],
-        finished=finished,
+        evidence=_all_evidence(whole),
+        finished=[_finished(pair_of(whole, *arms)) for arms in all_pairs(len(whole.schema.arms))],
         study=study,
-        in_study=in_study,
+        in_study=over_the_study(whole, study),
+        summary=summary,
+        lacks_target=_FOR_THE_STUDY in whole.findings,
         events=events,
     )
-    return shared_model(whole, material, summary)
+    return shared_model(whole, material)

@@ -7,17 +7,18 @@ __all__ = ['fit_survival']
 
 # %% ../../nbs/api/survival/10_fitting.ipynb #81de9b3a
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ..causal.populations import Source, Target
+from ..causal.populations import ARM_NAMES, Source, Target
 from ..compute.arrays import Floats, Ints
 from ..compute.threads import kept_threads
 from ..inference.balancing import Residuals
 from ..inference.estimate import LearnedEstimate
 from ..inference.links import Parts, Surface
+from ..learning.combining import combine_arms, fit_members, gathered, shared_residuals
 from ..learning.correcting import CorrectionParts
 from ..learning.default import (
     Scaled,
@@ -33,15 +34,18 @@ from ..learning.stages import LinkFit, Options
 from ..ridge.functions import Functions
 from .competing import CompetingRisks
 from .follow_up import check_horizon, follow_up, of_cause, on_grid, time_grid
-from .hazards import CAUSE_ESTIMANDS, CurveFit, HazardLink, time_weights
+from .hazards import CAUSE_ESTIMANDS, HazardLink, modelled_curves, time_weights
 from .incidence import IncidenceLink
+from .outcomes import CensoredTime, censored_outcome
 from .residuals import (
+    Censoring,
     Survival,
     learn_censoring,
     unobserved_ranges,
     with_short_sites,
 )
 from .search import HazardSearch, fit_shape
+from ..tables.intake import Schema
 
 # %% ../../nbs/api/survival/10_fitting.ipynb #0ea48124
 def _curve_residuals(
@@ -66,7 +70,7 @@ def _curve_residuals(
     if over_w is not None:
         Z = over_w.sample.Z
         given_w = survival.link.at(Z).curves(survival.parts.arms(Z))
-        gaps = given_w - estimate.curves_to_average(over_w.without_w)[0]
+        gaps = given_w - estimate.to_average(over_w.without_w, modelled_curves)[0]
         residuals = replace(residuals, gaps=gaps)
     return corrector, corrector.for_all_rows(residuals, survival.residual_curves)
 
@@ -114,20 +118,26 @@ def _no_hazard(data: Scaled, cause: int, weights: Floats) -> Surface:
     return Surface(HazardLink("hazard", hazards=hazards, weights=weights), Parts(nothing, nothing))
 
 
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """The fit of two arms."""
+
+    estimate: LearnedEstimate
+    pseudo_outcomes: Floats
+    residuals: Residuals
+    censoring: Censoring
+
+
 @kept_threads()
-def fit_survival(
+def _fit_two_arms(
     source: Source,
     target: Target,
-    horizon: float,
+    times: Floats,
     estimand: str,
     groups: Sequence[Ints],
     options: Options,
     report: Callable[[], object],
-) -> LearnedEstimate:
-    """Estimate the effect on `estimand` at the `horizon`. Otherwise it is as `fit_default`."""
-    times = time_grid(source.whole.sample, horizon)
-    followed = follow_up(source, times)
-    check_horizon(source, followed)
+) -> _Member:
     data = Scaled.of(source, target, partial(on_grid, times))
     context = context_of(data, options.plan)
     sample = data.source.as_drawn()
@@ -157,14 +167,47 @@ def fit_survival(
     summed = _of_estimand(corrector, residuals, survival.weights, pseudo.source.stored.y)
     estimate = with_correction(data, estimate, corrector.correction(summed))
     estimate = describe(estimate, pseudo, fits, context.gate, groups)
-    unit = horizon if estimand in ("rmst", "time_lost") else 1.0
-    curves = CurveFit(
-        estimand,
-        followed,
-        outcomes=unit * pseudo.source.sample.y,
-        residuals=residuals,
-        uncensored=(survival.censoring.at_horizon(),),
-        short_sites=tuple(site for site, _ in survival.censoring.short_sites),
-    )
+    unit = float(times[-1]) if estimand in ("rmst", "time_lost") else 1.0
     report()
-    return replace(estimate.in_units(0.0, unit, (0.0, unit)), curves=curves)
+    estimate = estimate.in_units(0.0, unit, (0.0, unit))
+    return _Member(estimate, unit * pseudo.source.sample.y, residuals, survival.censoring)
+
+# %% ../../nbs/api/survival/10_fitting.ipynb #6a54bfdb
+def fit_survival(
+    source: Source,
+    target: Target,
+    schema: Schema,
+    horizon: float,
+    estimand: str,
+    options: Callable[[Source], Options],
+    report: Callable[[], object],
+) -> tuple[LearnedEstimate, CensoredTime]:
+    """Estimate the effect on `estimand` at the `horizon`. Otherwise it is as `fit_default`."""
+    times = time_grid(source.sample, horizon)
+    followed = follow_up(source, times)
+    names = schema.arm_names
+    check_horizon(source, followed, ARM_NAMES if len(names) == 2 else [f"{n!r}" for n in names])
+
+    def fit(two: Source) -> _Member:
+        groups = schema.encoder.groups()
+        return _fit_two_arms(two, target, times, estimand, groups, options(two), report)
+
+    members = fit_members(source, names, fit)
+    estimates = [member.estimate for member in members]
+    estimate = combine_arms(source, target, estimates, options(source).plan)
+    residuals = members[0].residuals
+    if len(members) > 1:
+        scaled = estimate.scaler.source(source)
+        models = [partial(one.to_average, columns=modelled_curves) for one in estimates]
+        by_member = [member.residuals for member in members]
+        residuals = shared_residuals(scaled.stored, scaled.d, by_member, models)
+    short = {site for member in members for site, _ in member.censoring.short_sites}
+    outcome = censored_outcome(
+        *(estimand, estimate.limits, schema.causes),
+        follow_up=followed,
+        pseudo_outcomes=gathered(source.sample.arm, [member.pseudo_outcomes for member in members]),
+        residuals=residuals,
+        uncensored=tuple(member.censoring.at_horizon() for member in members),
+        unfollowed_sites=tuple(sorted(short)),
+    )
+    return estimate, outcome

@@ -4,18 +4,20 @@
 
 # %% auto #0
 __all__ = ['MOST_TIMES', 'PERIODS', 'LEAST_UNCENSORED', 'SHORT_SITE_CHANCE', 'SPENT_CURVE', 'LONGEST_REACH', 'time_grid',
-           'on_grid', 'of_cause', 'as_censoring', 'tally', 'product_limit', 'round_times', 'follow_up', 'check_horizon']
+           'on_grid', 'of_cause', 'as_censoring', 'FollowUp', 'tally', 'product_limit', 'round_times', 'follow_up',
+           'check_horizon']
 
 # %% ../../nbs/api/survival/03_follow_up.ipynb #04188f84
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Context
+from functools import partial
 
 import numpy as np
 
 from ..causal.populations import ARMS, Source, SourceRows
-from ..compute.arrays import Floats, comparable
+from ..compute.arrays import Floats, Ints, comparable
 from ..compute.rows import total
-from .hazards import FollowUp
 from .incidence import cumulative_incidence
 
 # %% ../../nbs/api/survival/03_follow_up.ipynb #207675d0
@@ -67,11 +69,30 @@ def as_censoring(size: int, rows: SourceRows) -> SourceRows:
     return replace(rows, y=rows.y + is_censored, observed=is_censored)
 
 # %% ../../nbs/api/survival/03_follow_up.ipynb #4b0a99d3
-def tally(size: int, rows: SourceRows, weight: Floats) -> Floats:
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """The study's own experience at each grid time. Apart from times, arrays have a row an arm."""
+
+    times: Floats
+    at_risk: Ints
+    events: Ints
+    survival: Floats  # Kaplan and Meier's estimate, with any sampling weights
+    uncensored: Floats  # the same for the chance of being uncensored just before each time
+    marks: Floats  # a few round times, for a figure
+    at_marks: Ints  # the numbers at risk then
+    by_cause: Ints  # each cause's events up to the horizon
+    incidence: Floats  # Aalen and Johansen's estimate, by arm, cause and time
+
+    def of_arms(self, arms: Sequence[int]) -> "FollowUp":
+        by_arm = (name for name in vars(self) if name not in ("times", "marks"))
+        return replace(self, **{name: getattr(self, name)[list(arms)] for name in by_arm})
+
+
+def tally(size: int, rows: SourceRows, weight: Floats, arms: int = len(ARMS)) -> Floats:
     """The weight that is at risk, and the weight of the events, by arm and grid time."""
     cell = rows.arm * (size + 1) + rows.y.astype(np.int64)
     leaving, events = (
-        np.bincount(cell, values, len(ARMS) * (size + 1)).reshape(len(ARMS), -1)[:, 1:]
+        np.bincount(cell, values, arms * (size + 1)).reshape(arms, -1)[:, 1:]
         for values in (weight, weight * rows.observed)
     )
     return np.array([leaving[:, ::-1].cumsum(axis=1)[:, ::-1], events], dtype=np.float64)
@@ -92,6 +113,7 @@ def round_times(horizon: float) -> Floats:
 def follow_up(source: Source, times: Floats) -> FollowUp:
     """Count all the rows of a source that is not yet on the grid."""
     size = len(times)
+    arms = source.counts.shape[1]
     marks = round_times(times[-1])
 
     def tallies(tile: SourceRows) -> Floats:
@@ -100,11 +122,11 @@ def follow_up(source: Source, times: Floats) -> FollowUp:
         for cause in range(source.causes):
             kinds += [(of_cause(cause, rows), w) for w in (np.ones(len(rows)), rows.weight)]
         y = comparable(tile.y)
-        at_marks = [(y[tile.arm == arm, None] >= marks).sum(axis=0) for arm in ARMS]
-        return np.append([tally(size, *kind) for kind in kinds], at_marks)
+        at_marks = [(y[tile.arm == arm, None] >= marks).sum(axis=0) for arm in range(arms)]
+        return np.append([tally(size, *kind, arms) for kind in kinds], at_marks)
 
-    on_times, at_marks = np.split(total(tallies, source.rows, 2**16), [-len(ARMS) * len(marks)])
-    censoring, *by_cause = on_times.reshape(-1, 2, len(ARMS), size)
+    on_times, at_marks = np.split(total(tallies, source.rows, 2**16), [-arms * len(marks)])
+    censoring, *by_cause = on_times.reshape(-1, 2, arms, size)
     counted, events = np.stack(by_cause[::2], axis=2).astype(np.int64)  # by arm, cause and time
     at_risk, failing = np.stack(by_cause[1::2], axis=2)
     return FollowUp(
@@ -114,14 +136,14 @@ def follow_up(source: Source, times: Floats) -> FollowUp:
         survival=product_limit(np.array([at_risk[:, 0], failing.sum(axis=1)])),
         uncensored=product_limit(censoring),
         marks=marks,
-        at_marks=at_marks.reshape(len(ARMS), -1).astype(np.int64),
+        at_marks=at_marks.reshape(arms, -1).astype(np.int64),
         by_cause=events.sum(axis=2),
         incidence=cumulative_incidence(failing / np.maximum(at_risk, 1e-300)),
     )
 
 # %% ../../nbs/api/survival/03_follow_up.ipynb #42e4d6be
-def _last_times(rows: SourceRows) -> Floats:
-    return np.array([rows.y[rows.arm == arm].max(initial=0) for arm in ARMS])
+def _last_times(arms: int, rows: SourceRows) -> Floats:
+    return np.array([rows.y[rows.arm == arm].max(initial=0) for arm in range(arms)])
 
 
 def _rounded_down(time: float) -> str:
@@ -130,10 +152,10 @@ def _rounded_down(time: float) -> str:
     return f"{shown.normalize():f}"
 
 
-def check_horizon(source: Source, followed: FollowUp) -> None:
-    """Refuse a horizon that the follow-up cannot support."""
+def check_horizon(source: Source, followed: FollowUp, names: Sequence[str]) -> None:
+    """Refuse a horizon that the follow-up of the arms with these `names` cannot support."""
     horizon = followed.times[-1]
-    last = np.max(source.rows.map(_last_times).collect(), axis=0)
+    last = np.max(source.rows.map(partial(_last_times, len(names))).collect(), axis=0)
     if not followed.events.any():
         raise ValueError(
             f"There must be an event by the horizon, {horizon:g}; found none, in times that run "
@@ -152,6 +174,6 @@ def check_horizon(source: Source, followed: FollowUp) -> None:
         arm = int(reach.argmin())
         raise ValueError(
             f"horizon must lie within each arm's follow-up; found {horizon:.12g}, but the "
-            f"{('control', 'treated')[arm]} arm's last time is {_rounded_down(last[arm])}. "
+            f"{names[arm]} arm's last time is {_rounded_down(last[arm])}. "
             f"Choose a horizon of at most {_rounded_down(last.min())}, in the unit of time."
         )

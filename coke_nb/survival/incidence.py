@@ -6,6 +6,7 @@
 __all__ = ['cumulative_incidence', 'IncidenceLink', 'rising', 'proper_incidence']
 
 # %% ../../nbs/api/survival/02_incidence.ipynb #aacb1027
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -36,6 +37,9 @@ class IncidenceLink(HazardLink):
     def at(self, Z: Floats) -> Self:
         columns = [np.empty((len(Z), 0)), *(rival.parts.arms(Z) for rival in self.rivals)]
         return replace(self, rival_index=np.hstack(columns))
+
+    def with_surfaces(self, change: Callable[[Surface], Surface]) -> Self:
+        return replace(self, rivals=tuple(map(change, self.rivals)))
 
     def indexes(self, index: Floats) -> Floats:
         """Every cause's two columns, with the sign that a hazard model takes."""

@@ -16,23 +16,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..answers.predicting import Request, outcomes_at_codes, predict_columns
+from ..answers.predicting import Request, predict_columns
 from ..causal.populations import ARMS, NO_CLUSTER, SourceRows
 from ..compute.arrays import Floats, Ints, comparable
 from ..compute.threads import serial_blas
-from ..diagnostics.checks import FEW_CLUSTERS, FEW_ROWS
+from ..diagnostics.checks import FEW_ROWS
+from ..diagnostics.study_checks import FEW_CLUSTERS
 from ..findings.alerts import warn
 from ..findings.finding import Finding
-from ..findings.layout import (
-    Summary,
-    decimals,
-    fixed,
-    fixed_interval,
-    p_value,
-)
+from ..findings.layout import Summary, decimals, fixed, fixed_interval, p_value
 from ..fits.fitted import Fitted
-from ..fits.outcomes import Binary, CensoredTime
-from ..fits.rows import FEW_EVENTS
+from ..fits.rows import FEW_EVENTS, outcomes_at_codes
 from ..inference.corrected import FEWEST_UNITS
 from ..inference.projection import critical_value
 from ..tables.arguments import Tables, only_column, outcome_argument, without_empty_rows
@@ -147,7 +141,7 @@ def _read(fitted: Fitted, given: Mapping[str, Any]) -> tuple[Tables, Intake]:
             f"validate needs Y in every row; found {missing} missing (NaN). Leave those rows out, "
             "if they are missing at random given the covariates and the arm."
         )
-    if isinstance(fitted.outcome, Binary) and not intake.schema.binary:
+    if fitted.outcome.is_binary and not intake.schema.binary:
         low, high = intake.schema.outcome_range
         raise ValueError(
             f"Y must be 0 or 1, as it was in the fit; found values from {low:g} to {high:g}. Code "
@@ -201,7 +195,7 @@ def _keys(Z: Floats, rows: SourceRows) -> Ints:
 
 def seen_rows(fitted: Fitted, codes: Floats, rows: SourceRows) -> int:
     """How many rows the fit has seen, or 0 if chance explains the matches."""
-    stored = fitted.stored
+    stored = fitted.study.stored
     covariates = stored.Z[:, : fitted.schema.n_x]
     theirs = _keys(covariates, stored)
     ours = _keys(codes, rows)
@@ -246,12 +240,9 @@ def _propensity_findings(rows: SourceRows, propensity: Floats, is_given: bool) -
 
 
 def _event_findings(fitted: Fitted, rows: SourceRows) -> Iterator[Finding]:
-    if isinstance(fitted.outcome, Binary | CensoredTime):
-        has_event = (
-            rows.y > 0 if isinstance(fitted.outcome, Binary) else rows.observed & (rows.cause == 0)
-        )
+    if (has_event := fitted.outcome.has_event(rows)) is not None:
         counts = np.bincount(rows.arm, has_event)
-        if isinstance(fitted.outcome, Binary):
+        if fitted.outcome.is_binary:
             counts = np.minimum(counts, np.bincount(rows.arm) - counts)
         if counts.min() < FEW_EVENTS:
             yield Finding("few_held_out_events", rows=int(counts.min()))

@@ -1,1 +1,0 @@
-"""Internal: what a fit keeps, and the answers that are drawn from it."""
