@@ -13,9 +13,12 @@ from scipy.linalg import lapack
 from ..compute.arrays import Floats
 
 # %% ../../nbs/api/ridge/02_eigen.ipynb #b26bd10a
-def check_spectrum(eigenvalues: Floats) -> None:
-    """Refuse a matrix that is further from positive semi-definite than rounding explains."""
-    if eigenvalues.min(initial=0) < -1e-6 * np.abs(eigenvalues).max(initial=0):
+def check_spectrum(eigenvalues: Floats, least_norm: float = 0.0) -> None:
+    """Refuse a matrix that is further from positive semi-definite than rounding explains.
+
+    Rounding grows with the matrix's norm. If only some eigenvalues are given, so is a bound on it.
+    """
+    if eigenvalues.min(initial=0) < -1e-6 * np.abs(eigenvalues).max(initial=least_norm):
         raise ValueError(
             "A kernel must be positive semi-definite; found a Gram matrix with the eigenvalue "
             f"{eigenvalues.min():.3g}. Check the kernel's function."

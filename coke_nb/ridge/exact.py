@@ -42,6 +42,9 @@ class Triangle:
             panel[:] = A[tile, : tile.stop]
         return triangle
 
+    def diagonal(self) -> Floats:
+        return np.concatenate([panel.diagonal(tile.start) for tile, panel in self.panels])
+
     def dense(self) -> Floats:
         """A square matrix with the right lower triangle."""
         A = np.zeros((self.n, self.n))
@@ -135,7 +138,7 @@ def lanczos_path(
         residual *= off[k + 1] / abs(pivot)
         if residual < tolerance:
             eigenvalues, U = eigh_tridiagonal(diagonal[: k + 1], off[1 : k + 1])
-            check_spectrum(np.asarray(eigenvalues, dtype=np.float64))
+            check_spectrum(np.asarray(eigenvalues, dtype=np.float64), A.diagonal().max())
             small = U @ (U[0][:, None] / (np.maximum(eigenvalues, 0)[:, None] + ridges))
             return np.asarray(basis.T @ (size * small))
         Q[k + 1] = v / off[k + 1]
