@@ -188,7 +188,7 @@ def _draw_arms(
     ax: Axes, target: pd.DataFrame, source: pd.DataFrame, at_risk: pd.DataFrame, start: float
 ) -> None:
     """Every arm's curves, which have the value `start` at time zero."""
-    for line, arm in enumerate(at_risk.index[::-1]):
+    for line, (arm, counts) in enumerate(at_risk[::-1].iterrows()):
         colour = f"C{line}"
         name = printable(str(arm))
         ours = target[target["arm"] == arm]
@@ -207,7 +207,7 @@ def _draw_arms(
             lw=1,
             label=f" {name}, source" if len(at_risk) == 2 else None,
         )
-        for time, count in zip(at_risk.columns, at_risk.loc[arm].to_numpy(), strict=True):
+        for time, count in zip(at_risk.columns, counts, strict=True):
             offset: Any = {"xytext": (0, -29 - 12 * line), "textcoords": "offset points"}
             style: Any = {"ha": "center", "color": colour, "size": "small"}
             ax.annotate(

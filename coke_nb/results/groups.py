@@ -358,7 +358,7 @@ def group_table(fitted: Fitted, by: Any, target: TargetInput, alpha: float) -> p
     warn_of_small_groups(groups, names)
     table["unsupported"] = groups.unsupported(fitted.support(rows).score < 0.5)
     name = labels.name if isinstance(labels.name, str) else by if isinstance(by, str) else "group"
-    return table.set_axis(pd.Index(names, name=name))
+    return table.set_axis(pd.Index(names, name=name, tupleize_cols=False))
 
 # %% ../../nbs/api/results/16_groups.ipynb #a9515ca7
 def _design(table: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:

@@ -120,7 +120,9 @@ def study_incidence(fitted: Fitted, names: Sequence[Any]) -> pd.DataFrame:
     assert isinstance(fitted.outcome, CompetingTime)
     followed = fitted.curves.follow_up
     tables = [
-        pd.DataFrame({"time": followed.times, "arm": name, "cause": cause, "estimate": curve})
+        pd.DataFrame(
+            {"time": followed.times, "arm": [name] * len(curve), "cause": cause, "estimate": curve}
+        )
         for cause, by_arm in zip(
             fitted.outcome.causes, followed.incidence.swapaxes(0, 1), strict=True
         )
