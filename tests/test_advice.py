@@ -1,8 +1,11 @@
 """The advice in a message is code. It is taken out of the message, run, and its answer checked."""
 
 import ast
+import pickle
 import re
 
+import dask
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -10,7 +13,8 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from coke_nb import COKE, SurvivalCOKE, load
+from coke_nb import COKE, DRLearner, SurvivalCOKE, load
+from coke_nb.kernels import Custom
 from coke_nb.results.labels import grouped
 from coke_nb.tables.arguments import SourceInput, StudyDesign, TargetInput
 from coke_nb.tables.encoder import Column
@@ -377,3 +381,48 @@ def test_factorial_arms_are_tuples(tmp_path):
             assert np.array_equal(model.effect(X, T1=column), right.effect(X, T1=CODE))
     with pytest.raises(ValueError, match=r"found \['\(1, 1\)'\]"):
         fitted.effect(X[:2], T1=(1, 1))
+
+
+# Estimators
+
+
+def refusal(call, *arguments, **named):
+    with pytest.raises((TypeError, ValueError)) as caught:
+        call(*arguments, **named)
+    return str(caught.value)
+
+
+def test_advice_on_clusters_keeps_the_kind_of_outcome():
+    design = {"X": X, "clusters": np.arange(N) // 4}
+    message = refusal(SurvivalCOKE(1, solver="exact").fit, TIME, T, event=BINARY, **design)
+    (solver,) = re.findall(r'Use solver="(\w+)"', message)
+    model = SurvivalCOKE(1, solver=solver).fit(TIME, T, event=BINARY, **design)
+    assert model._whole.study.clusters == N // 4
+    assert "Keep those who dropped out as censored" in refusal(model.tipping_point)
+
+    followed = follow(refusal(DRLearner().fit, TIME, T, **design), "Use ", COKE=COKE)
+    assert followed.fit(TIME, T, **design)._whole.study.clusters == N // 4
+
+
+def test_advice_on_a_dask_array_names_the_columns():
+    table = pd.DataFrame({"age": X, "stage": CODE})
+    model = COKE.paper().fit(TIME, T, X=table)
+    lazy = da.from_array(table.to_numpy(), chunks=(50, 2))
+    followed = follow(refusal(model.with_effects, lazy), "order, pass ", dask=dask, X=lazy)
+    np.testing.assert_allclose(model.with_effects(followed).compute().effect, model.effect(table))
+
+
+def inner_products(left, right):
+    return left @ right.T
+
+
+def test_advice_on_keeping_a_model_with_ones_own_kernel(tmp_path):
+    model = COKE(Custom(inner_products)).fit(TIME, T, X=X)
+    assert "defined by def at the top level" in refusal(model.save, tmp_path / "model")
+    assert np.array_equal(pickle.loads(pickle.dumps(model)).effect(X), model.effect(X))
+
+
+def test_advice_on_pairs():
+    model = COKE(categories=["a", "b", "c"]).fit(TIME, np.array(["a", "b", "c"])[CODE], X=X)
+    pair = follow(refusal(model.sensitivity), "as in ", model=model)
+    assert pair.sensitivity().ate == pytest.approx(model.ate(T0="a", T1="b"))

@@ -150,9 +150,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         """Refuse, by name, any of `fit`'s arguments that this estimator cannot honour."""
         for name in self._refused():
             if given.get(name) is not None:
+                cure = 'solver="auto"' if self._learns_kernels() else "COKE()"
                 raise ValueError(
-                    f"{self!r} cannot honour {name}, and will not ignore it. Use COKE(), with its "
-                    f"learned kernel and default solver, or leave {name} out."
+                    f"{self!r} cannot honour {name}, and will not ignore it. Use {cure} instead."
                 )
 
     def _refused(self) -> tuple[str, ...]:

@@ -199,7 +199,10 @@ def _in_partitions(
     function: Callable[..., pd.DataFrame], fitted: Fitted, request: Request, X: Any, meta: Any
 ) -> Any:
     if not hasattr(X, "map_partitions"):
-        raise TypeError("A Dask X must be a DataFrame. Convert it with dask.dataframe.from_array.")
+        raise TypeError(
+            "A Dask X must be a DataFrame. If its columns are in the fitted order, pass "
+            f"dask.dataframe.from_array(X, columns={fitted.schema.x.names})."
+        )
     request = replace(request, encoder=_settled(fitted, X), shown=Shown())
     estimate = fitted.estimate.for_rows()
     light = replace(

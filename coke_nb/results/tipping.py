@@ -26,6 +26,7 @@ from .checks import ARM_NAMES
 from .dropout import StudyDropout, dropout_of
 from .fitted import Fitted
 from .layout import number, printable, with_interval
+from .outcomes import CensoredTime
 from .target_averages import over_population
 
 # %% ../../nbs/api/results/25_tipping.ipynb #096d2213
@@ -221,6 +222,11 @@ class TippingPoint:
 # %% ../../nbs/api/results/25_tipping.ipynb #d619ab15
 def tipping_point_of(fitted: Fitted, alpha: float) -> TippingPoint:
     critical_value(alpha)  # refuses a wrong alpha
+    if isinstance(fitted.outcome, CensoredTime):
+        raise ValueError(
+            "tipping_point needs a fit in which some outcomes are missing; found censored times, "
+            "for which it has no analysis. Keep those who dropped out as censored."
+        )
     if not any(fitted.study.missing):
         raise ValueError(
             "tipping_point needs a fit in which some outcomes are missing; found none. Keep the "

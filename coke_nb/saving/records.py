@@ -185,5 +185,6 @@ class Kernels:
                 return {"kind": name, **codec.write(kernel, self)}
         raise TypeError(
             f"Only built-in kernels can be saved, as the format holds no code; found "
-            f"{type(kernel).__name__}. Use a built-in kernel, or pickle the model."
+            f"{type(kernel).__name__}. Use a built-in kernel, or pickle the model. To be "
+            "pickled, a kernel's function must be defined by def at the top level of a module."
         )

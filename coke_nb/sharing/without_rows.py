@@ -55,7 +55,8 @@ def refuse_small_arms(names: Sequence[str], sizes: Sequence[int]) -> None:
     if few := [name for name, size in zip(names, sizes, strict=True) if size < FEWEST_PEOPLE]:
         raise ValueError(
             f"With rows=False, each arm needs {FEWEST_PEOPLE} people with an outcome; found fewer "
-            f"with T = {few[0]}. Fit again with categories that leave that arm out."
+            f"with T = {few[0]}. Share a report() instead, or, if two other arms remain, fit again "
+            "with categories that leave that arm out."
         )
 
 
