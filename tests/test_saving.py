@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 import coke_nb
 from coke_nb import COKE, ACWLearner, SeparateRegression
 from coke_nb.kernels import Constant, Custom, Gaussian, Linear
+from coke_nb.saving.archive import VERSION
 from tests.conftest import fit_table
 
 SAVED = Path(__file__).parent / "saved"
@@ -175,6 +177,66 @@ def test_version_5_files_still_open(name):
         np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
 
 
+RELEASED_5 = json.loads((SAVED / "version_5_released.json").read_text())
+
+
+def released_answers(name, model, X):
+    X = pd.DataFrame(X)
+    found = {"effect": model.effect(X), "ate": model.ate(), "new_ate": model.ate(X)}
+    if model.kernel is None and name != "learner":
+        found["interval"] = model.effect_interval(X)
+        found["outcomes"] = model.outcomes(X)
+        found["contrasts"] = model.contrasts()
+        found["new_contrasts"] = model.contrasts(X)
+    if name in ("default", "table"):
+        found["balance"] = model.balance().weighted
+    if name == "survival":
+        found["curves"] = model.curves()[["estimate", "lower", "upper"]]
+    return {call: np.asarray(values, dtype=float).tolist() for call, values in found.items()}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", RELEASED_5["answers"])
+def test_the_files_of_release_b545ed1_keep_their_answers(name):
+    """Nor are these. That release wrote them, and gave these answers when it opened them.
+
+    To keep the files without rows small, its number of made-up centres was lowered from 250.
+    """
+    model = coke_nb.load(SAVED / f"version_5_{name}.coke")
+    found = released_answers(name, model, RELEASED_5["X"])
+    for call, expected in RELEASED_5["answers"][name].items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_released_file_without_rows_warns_until_it_is_saved_again(tmp_path):
+    with pytest.warns(coke_nb.DataWarning, match="can expose people"):
+        old = coke_nb.load(SAVED / "version_5_no_rows_rare.coke")
+    old.save(tmp_path / "again", rows=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*can expose people")
+        assert coke_nb.load(tmp_path / "again").ate_interval() == old.ate_interval()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_file_that_was_fitted_to_missing_values_from_r_is_mended():
+    path = SAVED / "version_5_from_r.coke"
+    with zipfile.ZipFile(path) as archive:
+        source = json.loads(archive.read("model.json"))["source"]
+        codes, ranges = (
+            np.load(archive.open(f"arrays/{source[key]['array']}.npy"))
+            for key in ("codes", "ranges")
+        )
+    age = codes[:, 0].copy()
+    missing = np.isnan(age)
+    assert age[missing].tobytes() != np.full(missing.sum(), np.nan).tobytes()
+    assert np.ptp(ranges[:, 0]) < np.ptp(age[~missing])
+
+    model = coke_nb.load(path)
+    assert model._whole.source.Z[missing, 0].tobytes() == np.full(missing.sum(), np.nan).tobytes()
+    assert model._whole.study.ranges[:, 0].tolist() == [age[~missing].min(), age[~missing].max()]
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["2_linked", "3_sites", "3_survival"])
 def test_an_earlier_file_keeps_its_answers_when_it_is_saved_again(name, tmp_path):
@@ -190,6 +252,10 @@ def rewritten(path, change):
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members.items():
             archive.writestr(name, content)
+
+
+def as_the_next_version(manifest):
+    return manifest.replace(f'"version": {VERSION}', f'"version": {VERSION + 1}')
 
 
 def flip_a_byte(path):
@@ -209,7 +275,7 @@ def flip_a_byte(path):
         (flip_a_byte, "damaged"),
         (lambda p: rewritten(p, lambda s: "[]"), "another kind of file"),
         (lambda p: rewritten(p, lambda s: s.replace('"scaling"', '"other"')), "damaged"),
-        (lambda p: rewritten(p, lambda s: s.replace('"version": 5', '"version": 99')), "Upgrade"),
+        (lambda p: rewritten(p, as_the_next_version), "Upgrade"),
     ],
 )
 def test_bad_files_are_refused(model, tmp_path, damage, words):

@@ -23,6 +23,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
+from ..compute.arrays import with_plain_nans
+
 # %% ../../nbs/api/saving/02_archive.ipynb #68a787aa
 FORMAT = "coke_nb model"
 VERSION = 6
@@ -136,7 +138,8 @@ def _read_array(content: bytes) -> Any:
     shape, _, dtype = read_header(file)
     if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(content) - file.tell():
         raise ValueError(f"an array's header, with the shape {shape}, does not fit its content")
-    return np.load(io.BytesIO(content), allow_pickle=False)
+    array = np.load(io.BytesIO(content), allow_pickle=False)
+    return with_plain_nans(array) if dtype.kind == "f" else array  # Earlier files may hold R's NA.
 
 
 def read_archive(path: str | os.PathLike[str]) -> tuple[int, Document]:

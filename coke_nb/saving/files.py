@@ -16,11 +16,13 @@ from typing import Any
 
 import numpy as np
 
+from ..causal.populations import ends_of
 from ..compute.arrays import Floats, as_decimals
 from ..results.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
 from .migration import migrate
+from .shapes import check_shapes
 from ..tables.arguments import arm_label, as_typed, listed_arms
 from ..tables.columns import as_text, fold, label
 from ..tables.encoder import Column
@@ -59,6 +61,13 @@ def _with_its_own_reading(fitted: Fitted, categories: Sequence[Any]) -> Fitted:
     )
     return replace(fitted, schema=schema)
 
+# %% ../../nbs/api/saving/05_files.ipynb #a37f8744
+def _with_whole_ranges(fitted: Fitted) -> Fitted:
+    if fitted.study.ranges is None:
+        return fitted
+    ranges = ends_of(np.vstack([fitted.study.ranges, fitted.all_arms.Z]))
+    return replace(fitted, study=replace(fitted.study, ranges=ranges))
+
 # %% ../../nbs/api/saving/05_files.ipynb #4f70490c
 def _plain_label(value: Any) -> Any:
     """An arm's label as a file can hold it: itself, its text, or else the form that is matched."""
@@ -92,5 +101,8 @@ def read_model(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Fitte
     """What `write_model` was given, in this release or an earlier one."""
     version, document = read_archive(path)
     with as_damage(path):
-        name, settings, fitted = from_document(migrate(version, document))
+        document = migrate(version, document)
+        check_shapes(document)
+        name, settings, fitted = from_document(document)
+        fitted = _with_whole_ranges(fitted)
         return name, settings, _with_its_own_reading(fitted, settings.get("categories") or ())
