@@ -219,6 +219,11 @@ class TippingPoint:
 # %% ../../nbs/api/diagnostics/08_tipping.ipynb #d619ab15
 def tipping_point_of(fitted: Fitted, alpha: float) -> TippingPoint:
     critical_value(alpha)  # refuses a wrong alpha
+    if fitted.outcome.has_curves:
+        raise ValueError(
+            "tipping_point needs a fit in which some outcomes are missing; found censored times, "
+            "for which it has no analysis. Keep those who dropped out as censored."
+        )
     if not any(fitted.study.missing):
         raise ValueError(
             "tipping_point needs a fit in which some outcomes are missing; found none. Keep the "
