@@ -17,7 +17,7 @@ from coke_nb.findings.alerts import held_back, warn
 from coke_nb.findings.finding import CATALOGUE, Finding
 from coke_nb.saving.archive import read_archive
 from coke_nb.saving.documents import from_document, to_document
-from coke_nb.saving.migration import migrate
+from coke_nb.earlier.migration import migrate
 from coke_nb.sharing.reader import SHARED_FACTS, for_a_reader
 
 ROOT = Path(__file__).parents[1]

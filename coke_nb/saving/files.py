@@ -20,13 +20,13 @@ from ..causal.populations import ends_of
 from ..compute.arrays import Floats, as_decimals
 from ..earlier.dropouts import with_dropouts
 from ..earlier.mending import mended
+from ..earlier.migration import migrate
 from ..earlier.sums import WithSums
 from ..findings.alerts import Shown, warn
 from ..findings.finding import Finding
 from ..fits.fitted import Fitted
 from .archive import as_damage, read_archive, write_archive
 from .documents import from_document, to_document
-from .migration import migrate
 from .shapes import check_shapes
 from ..tables.arguments import arm_label, as_typed, listed_arms
 from ..tables.columns import as_text, fold, label
