@@ -75,9 +75,11 @@ studies: $(VENV)/.base
 	$(BIN)/python -m tools.studies --repetitions $(REPETITIONS)
 	rm -r .checkpoints/studies
 
+BENCHMARKS := $(subst /,.,$(basename $(wildcard $(addsuffix /[a-z]*.py,benchmarks/timing benchmarks/accuracy benchmarks/inference))))
+
 benchmarks: $(VENV)/.dev
-	for name in speed waits accuracy trials shifted search ablation coverage averages contests designs referee subgroups sites survival survival_coverage competing dropout arms alarms validation handover scale cluster; do \
-		$(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in $(BENCHMARKS); do \
+		$(BIN)/python -m $$name || exit 1; done
 	rm -r .checkpoints/benchmarks
 
 $(VENV)/pyvenv.cfg:

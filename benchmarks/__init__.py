@@ -1,1 +1,1 @@
-"""Speed, accuracy and coverage beside peers. Run each as `python -m benchmarks.NAME`."""
+"""Speed, accuracy and coverage beside peers. Run each as `python -m benchmarks.FOLDER.NAME`."""

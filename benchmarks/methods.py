@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.bart import bart_effects
 from benchmarks.common import CHECKPOINTS, fitted
-from benchmarks.grf import grf_effects
-from benchmarks.peers import fit_peer
-from benchmarks.problems import Floats
-from benchmarks.regressions import REGRESSIONS, bcf_effects, regression_effects
+from benchmarks.peers.bart import bart_effects
+from benchmarks.peers.econml import fit_peer
+from benchmarks.peers.grf import grf_effects
+from benchmarks.peers.regressions import REGRESSIONS, bcf_effects, regression_effects
+from benchmarks.problems.suite import Floats
 from coke_nb import COKE
 from coke_nb.data import Study
 from coke_nb.studies import run

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import accuracy, search, shifted, survival, trials
+from benchmarks.accuracy import search, shifted, suite, survival, trials
 from benchmarks.common import ROOT, in_fresh_process
 from benchmarks.methods import OURS, errors, ratio_of_means
 from benchmarks.stored import overall
@@ -40,7 +40,7 @@ SUITES = {
     "trials": (trials.error, trials.SIMULATED_DRAWS | trials.REAL_DRAWS),
     "shifted": (shifted.error, shifted.DRAWS),
     "survival": (survival.error, survival.DRAWS),
-    "accuracy": (accuracy.error, accuracy.DRAWS),
+    "accuracy": (suite.error, suite.DRAWS),
 }
 MEASURES = ["seconds", "MSE", "peak memory (MB)"]
 
@@ -59,7 +59,8 @@ def local(tree: Path, estimator: str, rows: int, call: str, draws: int) -> list[
 
 def on_dask(tree: Path) -> list[float]:
     """Run a tree's own Dask benchmark, which stores its table in that tree."""
-    command = [sys.executable, "-m", "benchmarks.cluster"]
+    (script,) = (tree / "benchmarks").rglob("cluster.py")
+    command = [sys.executable, "-m", ".".join(script.relative_to(tree).with_suffix("").parts)]
     subprocess.run(command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, check=True)
     found = pd.read_csv(tree / "benchmarks" / "results" / "cluster.csv", index_col=0)["value"]
     names = ["seconds to fit, with n_centres=20", "target MSE", "the client's peak memory (MB)"]
@@ -98,7 +99,7 @@ def against(earlier: Path, commit: str) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default="1f51351")
+    parser.add_argument("--commit", default="b545ed1")
     parser.add_argument("--only", nargs="+", default=["waits", "dask", "accuracy"])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

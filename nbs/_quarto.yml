@@ -39,10 +39,13 @@ website:
           - {section: "Findings", href: api/findings/index.qmd, contents: "api/findings/*.ipynb"}
           - {section: "Inference", href: api/inference/index.qmd, contents: "api/inference/*.ipynb"}
           - {section: "The default estimator", href: api/learning/index.qmd, contents: "api/learning/*.ipynb"}
-          - {section: "Censored times", href: api/survival/index.qmd, contents: "api/survival/*.ipynb"}
           - {section: "Tables", href: api/tables/index.qmd, contents: "api/tables/*.ipynb"}
           - {section: "Data", href: api/data/index.qmd, contents: "api/data/*.ipynb"}
-          - {section: "Results", href: api/results/index.qmd, contents: "api/results/*.ipynb"}
+          - {section: "What a fit keeps", href: api/fits/index.qmd, contents: "api/fits/*.ipynb"}
+          - {section: "Censored times", href: api/survival/index.qmd, contents: "api/survival/*.ipynb"}
+          - {section: "Diagnostics", href: api/diagnostics/index.qmd, contents: "api/diagnostics/*.ipynb"}
+          - {section: "Answers", href: api/answers/index.qmd, contents: "api/answers/*.ipynb"}
+          - {section: "Validation", href: api/validation/index.qmd, contents: "api/validation/*.ipynb"}
           - {section: "Sharing", href: api/sharing/index.qmd, contents: "api/sharing/*.ipynb"}
           - {section: "Earlier releases", href: api/earlier/index.qmd, contents: "api/earlier/*.ipynb"}
           - {section: "Saving", href: api/saving/index.qmd, contents: "api/saving/*.ipynb"}

@@ -13,13 +13,11 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from coke_nb import COKE, SurvivalCOKE, load
-from coke_nb.tables.labels import grouped
 from coke_nb import COKE, DRLearner, SurvivalCOKE, load
 from coke_nb.kernels import Custom
-from coke_nb.tables.labels import grouped
 from coke_nb.tables.arguments import SourceInput, StudyDesign, TargetInput
 from coke_nb.tables.encoder import Column
+from coke_nb.tables.labels import grouped
 from coke_nb.tables.preparing import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

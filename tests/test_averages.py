@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 import coke_nb
-from benchmarks import plain
+from benchmarks.peers import plain
 from coke_nb import COKE, DataWarning, OverlapWarning, SurvivalCOKE, TargetSummary
 from coke_nb.causal import splitting
 

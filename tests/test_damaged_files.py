@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from coke_nb import COKE, SurvivalCOKE, load
-from coke_nb.saving.archive import read_archive, write_archive
 from coke_nb.earlier.migration import migrate
+from coke_nb.saving.archive import read_archive, write_archive
 from coke_nb.saving.shapes import check_shapes
 from tests.conftest import people
 

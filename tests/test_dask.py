@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import coke_nb
-from benchmarks.cluster import kill_a_busy_worker
+from benchmarks.timing.cluster import kill_a_busy_worker
 from coke_nb import COKE, DataWarning, DRLearner
 from coke_nb.causal import splitting
 from coke_nb.compute.rows import Partitions, Rows
@@ -64,7 +64,8 @@ def test_dask_agrees_with_local_and_never_gathers_the_table(client, tables, monk
     monkeypatch.setattr(Partitions, "collect", spy)
     spread = model_of(tables[1])
     # The influential rows are only expected to be as many as the sample's.
-    assert len(local._fitted.study.sample) <= max(gathered) < 1.05 * len(local._fitted.study.sample) < 14_000
+    sampled = len(local._fitted.study.sample)
+    assert sampled <= max(gathered) < 1.05 * sampled < 14_000
     np.testing.assert_allclose(
         spread.effect(tables[1]).compute(), local.effect(tables[0]), atol=1e-6
     )

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 from tqdm import tqdm
 
-from benchmarks.problems import DESIGNS, Design
+from benchmarks.problems.suite import DESIGNS, Design
 from coke_nb import COKE, ACWLearner, DataWarning, DRLearner, RLearner, SeparateRegression
 from coke_nb.data import fetch_401k, simulate
 from coke_nb.fits.averagers import ate_weights

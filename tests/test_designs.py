@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import coke_nb
-from benchmarks.designs import TRUTH, covariates, sampled_on_outcome, schools, untreated
+from benchmarks.inference.designs import TRUTH, covariates, sampled_on_outcome, schools, untreated
 from coke_nb import COKE, DataWarning, DRLearner, OverlapWarning, TargetSummary
 from tests.conftest import COVARIATES, fit_table, people
 

@@ -230,9 +230,9 @@ def test_importing_is_light():
 
 
 LAYERS = [
-    *("compute", "kernels", "ridge", "causal", "findings", "inference", "learning", "survival"),
-    *("tables", "data", "results", "sharing", "earlier", "saving", "reports", "estimators"),
-    *("plots", "studies"),
+    *("compute", "kernels", "ridge", "causal", "findings", "inference", "learning", "tables"),
+    *("data", "fits", "survival", "diagnostics", "answers", "validation", "sharing", "earlier"),
+    *("saving", "reports", "estimators", "plots", "studies"),
 ]
 
 
@@ -259,6 +259,7 @@ def test_imports_follow_the_layers():
                 assert not rest[-1].startswith("_"), (path, name)
                 crossings.add((LAYERS[layer], rest[0]))
     assert ("causal", "ridge") in crossings  # the check does see the exported, relative imports
+    assert {user for user, used in crossings if used == "earlier"} == {"earlier", "saving"}
 
 
 def test_the_contributing_page_lists_the_layers_in_order():

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from coke_nb import DataWarning, OverlapWarning, load
+from coke_nb.earlier.migration import migrate
 from coke_nb.earlier.warnings import PHRASES, as_finding
 from coke_nb.findings.alerts import held_back, warn
 from coke_nb.findings.finding import CATALOGUE, Finding
 from coke_nb.saving.archive import read_archive
 from coke_nb.saving.documents import from_document, to_document
-from coke_nb.earlier.migration import migrate
 from coke_nb.sharing.reader import SHARED_FACTS, for_a_reader
 
 ROOT = Path(__file__).parents[1]

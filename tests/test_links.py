@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 
 import coke_nb
-from benchmarks.trial_problems import TRIALS
+from benchmarks.problems.trials import TRIALS
 from coke_nb import COKE
 from tests.conftest import fit, mse
 

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 import coke_nb
 from coke_nb import COKE, DataWarning, DRLearner, SurvivalCOKE, plots
-from coke_nb.kernels import Gaussian
 from coke_nb.findings.layout import printable
+from coke_nb.kernels import Gaussian
 
 SAVED = Path(__file__).parent / "saved"
 N = 300

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from benchmarks.dense import dense_coke, gram
+from benchmarks.peers.dense import dense_coke, gram
 from coke_nb import COKE, ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.data import simulate
 from coke_nb.kernels import Constant, Custom, Gaussian, Linear, Matern, paper_kernel

@@ -44,7 +44,7 @@ def all_answers(model, table):
 
 @pytest.fixture(scope="module")
 def planted():
-    """Person 7 has a rare label, a flag, a gap and a code; person 9 is the one treated with lupus."""
+    """Person 7 has a rare label, flag, gap and code. Person 9 is the one treated with lupus."""
     rng, X, T, Y = trial()
     X = X.assign(dx=rng.choice(["asthma", "copd", "gout"], 400), flag=0, lab=rng.normal(5, 1, 400))
     X.loc[7, ["dx", "flag", "lab", "bmi"]] = ["Huntington", 1, np.nan, 9999.0]
@@ -80,7 +80,7 @@ def test_a_row_with_an_ignored_value_draws_a_warning(planted, share):
 
 
 def test_the_file_is_the_same_whatever_a_rare_terms_coefficient_was(planted, tmp_path):
-    """The coefficients of a category add up to zero, so a dropped one could follow from the rest."""
+    """A category's coefficients add up to zero, so a dropped one could follow from the rest."""
     model, X = planted
     fitted = model._state
     Z = fitted.inputs(fitted.study.stored.Z)
@@ -119,7 +119,7 @@ def test_no_extreme_value_follows_from_the_files_numbers(planted, share, tmp_pat
 def test_the_oldest_persons_age_cannot_be_found_from_where_warnings_start(share):
     _, X, T, Y = trial()
     X.loc[3, "age"] = 104.3
-    profile = (shared := share(COKE().fit(Y, T, X=X)))._state.aggregates[0].profile
+    profile = (shared := share(COKE().fit(Y, T, X=X)))._state.averager.pairs[0].profile
     ages = np.arange(60, 120, 0.1)
     rows = (shared._state.inputs(np.array([[age, 27.0]])) for age in ages)
     last = ages[[not profile.beyond(row, np.ones(1)).any() for row in rows]].max()

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit
 
 import coke_nb
-from benchmarks.designs import covariates, untreated
+from benchmarks.inference.designs import covariates, untreated
 from coke_nb import COKE, DataWarning, DRLearner, plots
 
 rng = np.random.default_rng(0)

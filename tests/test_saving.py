@@ -233,7 +233,10 @@ def test_a_file_that_was_fitted_to_missing_values_from_r_is_mended():
     assert np.ptp(ranges[:, 0]) < np.ptp(age[~missing])
 
     model = coke_nb.load(path)
-    assert model._whole.source.Z[missing, 0].tobytes() == np.full(missing.sum(), np.nan).tobytes()
+    assert (
+        model._whole.study.sample.Z[missing, 0].tobytes()
+        == np.full(missing.sum(), np.nan).tobytes()
+    )
     assert model._whole.study.ranges[:, 0].tolist() == [age[~missing].min(), age[~missing].max()]
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit
 
 import coke_nb
-from benchmarks.sites import Sites, differences, meta_analysis, real_study
+from benchmarks.inference.sites import Sites, differences, meta_analysis, real_study
 from coke_nb import COKE, DataWarning, DRLearner, OverlapWarning, SurvivalCOKE, TargetSummary
 
 Y, T, X, SITE = Sites(12, 120, 0.3, slope=0.6).source(np.random.default_rng(0))

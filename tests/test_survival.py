@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import coke_nb
-from benchmarks.survival_problems import TUNING
+from benchmarks.problems.survival import TUNING
 from coke_nb import DataWarning, OverlapWarning, SurvivalCOKE, TargetSummary, indirect
 
 PROBLEM = replace(TUNING["linear modifier"], n=1200, d=3)

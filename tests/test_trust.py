@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.problems import Design
+from benchmarks.problems.suite import Design
 from coke_nb import COKE, DataWarning, OverlapWarning
 from coke_nb.data import fetch_401k
 from coke_nb.kernels import Linear

@@ -205,7 +205,7 @@ def test_what_cannot_be_hidden_is_refused_and_the_advice_works(tmp_path):
     with pytest.raises(NotImplementedError, match=r"save\(rows=False\) is available only"):
         COKE.paper().fit(Y, T[:200], X=table).save(tmp_path / "a", rows=False)
     arm = np.where(np.arange(200) < 4, 2, T[:200])
-    with pytest.raises(ValueError, match=r"found fewer with T = 2\. Fit again with categories"):
+    with pytest.raises(ValueError, match=r"found fewer with T = 2\..* fit again with categories"):
         COKE(categories=[0, 1, 2]).fit(Y, arm, X=table).save(tmp_path / "a", rows=False)
     assert not list(tmp_path.iterdir())
     COKE(categories=[0, 1]).fit(Y, arm, X=table).save(tmp_path / "a", rows=False)

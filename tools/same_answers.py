@@ -17,6 +17,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -193,7 +194,10 @@ def differences(ours: Any, theirs: Any) -> Iterator[str]:
         if not np.allclose(ours, theirs, rtol=0, atol=ROUNDING * size, equal_nan=True):
             yield f"moved by {np.nanmax(np.abs(ours - theirs), initial=0):.2g} in {size:.2g}"
     elif ours != theirs:
-        start = max(len(os.path.commonprefix([ours, theirs])) - 30, 0)
+        agreeing = takewhile(
+            lambda letters: letters[0] == letters[1], zip(ours, theirs, strict=False)
+        )
+        start = max(len(list(agreeing)) - 30, 0)
         yield f"{theirs[start : start + 120]!r} became {ours[start : start + 120]!r}"
 
 

@@ -231,7 +231,8 @@ def comparison_section(writer: Writer) -> Section:
     if any(fitted.study.missing):
         text += " The first row has only the people whose outcome is known."
     if len(fitted.study.stored) < fitted.study.n:
-        text += f" The first two rows use a sample of {len(fitted.study.stored):,} of the study's people."
+        sampled = len(fitted.study.stored)
+        text += f" The first two rows use a sample of {sampled:,} of the study's people."
     caption = f"Each arm's {writer.mean_name}, and the {writer.scale(contrast)}, {writer.against}."
     table = writer.forest(caption, ["Answer", *writer.arms[::-1]], entries, contrast)
     return Section(title, [text], tables=[table])

@@ -189,7 +189,8 @@ def design_lines(shown: Disclosure) -> Lines:
     target = f"{shown.count(fitted.target.size)} rows"
     if fitted.target.baseline is not None:
         target = (
-            f"a table of {fitted.target.baseline.n:,.0f} people; matching it leaves an effective size of "
+            f"a table of {fitted.target.baseline.n:,.0f} people; "
+            "matching it leaves an effective size of "
             f"{kish_size(fitted.target.held.weight):,.2f} of the study's {target}"
         )
     elif fitted.target.has_weights:

@@ -1,1 +1,1 @@
-"""Censored times, as another kind of outcome for the default estimator."""
+"""Internal: censored times, as another kind of outcome."""

@@ -119,7 +119,7 @@ class CensoredTime(NonNegative):
         return self.follow_up.by_cause[:, 0].astype(np.float64), means
 
     def has_event(self, rows: SourceRows) -> Bools:
-        return rows.observed & (rows.cause == 0)
+        return np.asarray(rows.observed & (rows.cause == 0))
 
     def stored_events(self, stored: SourceRows) -> Bools | None:
         return None if self.residuals is None else np.equal(self.stored_causes(), 0)

@@ -1,7 +1,8 @@
 """---
 title: Censored times
 description: >
-  A model of the hazard turns censored times into outcomes that the default estimator can use.
+  Everything about censored times. A model of the hazard turns them into outcomes that the
+  default estimator can use, and gives the survival curves.
 ---"""
 
 from tools.site.layers import layer_index

@@ -1,0 +1,1 @@
+"""The error of the estimated effects, beside the best peer's."""

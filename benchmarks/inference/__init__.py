@@ -1,0 +1,1 @@
+"""Whether intervals cover, tests have their size, and warnings are deserved."""

@@ -1,0 +1,1 @@
+"""The methods that people use today, as every benchmark sets them up."""

@@ -1,0 +1,1 @@
+"""Simulated and real problems whose answer is known or can be scored."""
