@@ -19,7 +19,7 @@ from coke_nb.diagnostics.heterogeneity import HeterogeneityTest
 from coke_nb.validation.held_out import Validation
 from coke_nb.tables.baseline import TargetSummary
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "COKE",
     "SurvivalCOKE",

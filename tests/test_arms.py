@@ -307,7 +307,7 @@ def test_warnings_name_their_arm():
         (lambda m: fit(sites=STUDY.unit % 6 // 2), "2 sites must have every arm"),
         (
             lambda m: fit("time", STUDY.query("dose != 1 or (time < 1 and not event)")),
-            "For T = low",
+            "the 'low' arm's last time",
         ),
         (
             lambda m: COKE.paper(categories=LABELS).fit(STUDY.y, STUDY.arm, X=STUDY.x),
@@ -331,3 +331,41 @@ def test_a_pair_of_a_fit_to_a_table_is_described_as_what_it_is(tmp_path):
     pair.report(tmp_path / "pair.html")
     page = (tmp_path / "pair.html").read_text(encoding="utf-8")
     assert "one pair of those arms" in page and "categories=" not in page
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_event_that_only_the_top_dose_has():
+    model = fit("time", STUDY.assign(event=STUDY.event & (STUDY.dose == 2)), X_target=None)
+    top = STUDY[STUDY.dose == 2]
+    curve = stats.ecdf(stats.CensoredData.right_censored(top.time, ~top.event)).sf
+    area = curve.evaluate(np.linspace(0, HORIZON, 1000)).mean() * HORIZON
+    np.testing.assert_allclose(model.arms().estimate, [HORIZON, HORIZON, area], atol=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_advised_horizon_suits_every_arm():
+    end = np.array([1.4, 1.2, 1.0])[STUDY.dose]
+    cut = STUDY.assign(time=np.minimum(STUDY.time, end), event=STUDY.event & (STUDY.time <= end))
+    with pytest.raises(ValueError, match=r"at most 1\b(?!\.\d)"):
+        fit("time", cut)
+    SurvivalCOKE(1, categories=LABELS).fit(cut.time, cut.arm, event=cut.event, X=cut[["x"]])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_pair_describes_the_same_fits_whichever_arm_is_its_control():
+    model = fit(X_target=STUDY[STUDY.x > 0.8])
+    one, other = model.pair(*LABELS[1:]), model.pair(*LABELS[:0:-1])
+    assert dict(one.summary().lines)["Borrowing"] == dict(other.summary().lines)["Borrowing"]
+    assert len(one.folds_) == len(other.folds_) == 2 * len(model.pair(*LABELS[:2]).folds_)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_pair_can_be_shared_and_has_ratios_in_subgroups(tmp_path):
+    pair = fit("died").pair(*LABELS[1:])
+    pair.save(tmp_path / "pair", rows=False)
+    shared = coke_nb.load(tmp_path / "pair")
+    pd.testing.assert_frame_equal(shared.contrasts(), pair.contrasts())
+    np.testing.assert_allclose(shared.effect(TARGET), pair.effect(TARGET), atol=0.01)
+    ratios = pair.subgroups("x", cuts={"x": [0]}, contrast="ratio")
+    below = pair.contrasts(TARGET[TARGET.x <= 0]).estimate["ratio"]
+    assert ratios.estimate.iloc[0] == pytest.approx(below, rel=0.05)

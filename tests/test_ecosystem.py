@@ -264,7 +264,7 @@ def test_imports_follow_the_layers():
 
 def test_the_contributing_page_lists_the_layers_in_order():
     page = (ROOT / "nbs/guide/13_contributing.ipynb").read_text(encoding="utf-8")
-    places = [page.index(f"`{layer}`") for layer in LAYERS]
+    places = [page.index(f"`{layer}`", page.index("## The layers")) for layer in LAYERS]
     assert places == sorted(places)
 
 

@@ -136,7 +136,7 @@ def test_a_file_without_rows_holds_no_facts():
     sentence = "An arm has too few events, such as 'Huntington'."
     document["without_rows"]["pairs"][0]["doubts"] = (sentence,)
     name, settings, fitted = from_document(migrate(version, document))
-    assert list(map(str, fitted.aggregates[0].doubts)) == [sentence]
+    assert list(map(str, fitted.averager.pairs[0].doubts)) == [sentence]
     shared = to_document(name, settings, fitted)
     (doubt,) = shared["without_rows"]["pairs"][0]["doubts"]
     assert (doubt["code"], doubt["facts"], shared["findings"]) == ("few_events", {}, [])

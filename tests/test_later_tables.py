@@ -1,5 +1,7 @@
 """A TargetSummary is one target, whether it is given to `fit` or to a later call."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,16 +79,21 @@ def test_every_call_agrees_with_the_fit_to_the_table(design, tmp_path):
         np.testing.assert_allclose(found, right, rtol=1e-6, atol=1e-9)
 
 
-def test_a_fit_to_other_rows_matches_everyone_and_says_what_it_cannot():
+def test_a_fit_to_other_rows_matches_everyone():
     known = X[["age", "smoker"]].assign(lab=1.0 * (Y.isna() & (X.index < 60)))
     arguments = {"X": known, "missing_outcomes": "at_random"}
     model = COKE().fit(Y, T > 0, X_target=known[known.age < 60], **arguments)
     table = TargetSummary(200, shares={"smoker": 0.25})
     assert model.ate(table) == pytest.approx(1, abs=0.15)  # It is 0.64 for those who stayed.
     table = TargetSummary(200, means={"lab": 0.0, "age": 60})
-    with pytest.warns(DataWarning, match="does not hold 'lab' exactly.*table as X_target"):
-        model.ate(table)
     refit = COKE().fit(Y, T > 0, X_target=table, **arguments)
     assert np.average(refit.X_target_.lab, weights=refit.target_weight_) == pytest.approx(
         0, abs=1e-6
     )
+    assert model.ate(table) == pytest.approx(refit.ate(), abs=0.01)
+
+
+def test_a_released_file_says_which_column_of_its_dropouts_it_lacks():
+    model = coke_nb.load(Path(__file__).parent / "saved" / "version_5_flag_of_dropouts.coke")
+    with pytest.warns(DataWarning, match="does not hold 'lab' exactly.*table as X_target"):
+        model.ate(TargetSummary(200, means={"lab": 0.0, "age": 60}))

@@ -86,7 +86,7 @@ def test_a_fit_that_is_far_from_an_arms_own_mean_is_reported(clean):
     fitted = clean._fitted
     assert check_study(fitted, None) == []
     moved = replace(fitted.study.sample, y=fitted.study.sample.y + fitted.study.sample.arm)
-    (message,) = check_study(replace(fitted, source=moved), None)
+    (message,) = check_study(replace(fitted, study=replace(fitted.study, sample=moved)), None)
     assert "treated arm a mean outcome of" in str(message)
 
 

@@ -209,9 +209,25 @@ def test_the_files_of_release_b545ed1_keep_their_answers(name):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_released_file_without_rows_warns_until_it_is_saved_again(tmp_path):
+def test_a_released_file_with_three_arms_and_a_target_on_dask_keeps_its_answers():
+    """That release kept the target's averages for each pair of arms apart."""
+    model = coke_nb.load(SAVED / "version_5_dask_arms.coke")
+    numbers = ["estimate", "lower", "upper"]
+    found = {
+        "arms": model.arms()[numbers],
+        "pairs": model.pairs()[numbers],
+        "contrasts": model.pair(2, 1).contrasts(),
+        "curves": model.curves()[numbers],
+    }
+    for call, expected in json.loads((SAVED / "version_5_dask_arms.json").read_text()).items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["rare", "pair"])
+def test_a_released_file_without_rows_warns_until_it_is_saved_again(name, tmp_path):
     with pytest.warns(coke_nb.DataWarning, match="can expose people"):
-        old = coke_nb.load(SAVED / "version_5_no_rows_rare.coke")
+        old = coke_nb.load(SAVED / f"version_5_no_rows_{name}.coke")
     old.save(tmp_path / "again", rows=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*can expose people")
