@@ -83,7 +83,8 @@ class COKE(CateEstimator, LearningModel):
         of them is also the penalty of the first-stage regression in each arm.
     link : {"auto", "identity", "logit", "log"}
         The scale on which the default estimator models the mean outcome. "auto" lets the data
-        choose or mix links. Whatever the link, effects are differences in means.
+        choose or mix links. Whatever the link, effects are differences in means. "logit" also
+        takes proportions between 0 and 1.
     solver : {"auto", "exact", "eigen", "lanczos", "nystrom"}
         "auto" solves small problems exactly, and large ones with Nyström features. "exact" uses
         an eigen-decomposition or Lanczos, whichever is faster.
