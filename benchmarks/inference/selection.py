@@ -7,6 +7,7 @@ table has the designs of 0.
 import argparse
 import warnings
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +22,7 @@ SIZES = {"under 1000 rows": 1000, "1000 to 5000 rows": 5000, "over 5000 rows": f
 
 
 def fit(study: Selected) -> COKE | SurvivalCOKE:
-    given = {"X": study.X, "W": study.W, "X_target": study.target}
+    given: dict[str, Any] = {"X": study.X, "W": study.W, "X_target": study.target}
     if study.event is not None:
         model = SurvivalCOKE(PERIODS, "survival", progress=False)
         return model.fit(study.Y, study.T, event=study.event, **given)

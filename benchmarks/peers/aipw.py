@@ -1,20 +1,23 @@
 """Cross-fitted augmented inverse probability weighting, with boosted trees for every nuisance."""
 
+from typing import Any
+
 import lightgbm
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.stats import norm
 
 from benchmarks.problems.selection import PERIODS, Selected
-from benchmarks.problems.suite import Floats
 
+Array = NDArray[Any]
 FOLDS = 5
 TREES = 80
 LEAVES = 5
 LEAST_CHANCE = 0.02
 
 
-def boosted(Z: Floats, y: Floats, known: Floats, fold: Floats, at: list[Floats]) -> list[Floats]:
+def boosted(Z: Array, y: Array, known: Array, fold: Array, at: list[Array]) -> list[Array]:
     """Predictions at each version `at` of the rows, from the `known` rows of the other folds."""
     is_binary = np.isin(y[known > 0], (0, 1)).all()
     settings = {"objective": "binary" if is_binary else "l2", "num_leaves": LEAVES}
@@ -24,17 +27,17 @@ def boosted(Z: Floats, y: Floats, known: Floats, fold: Floats, at: list[Floats])
         used = (fold != k) & (known > 0)
         model = lightgbm.train(settings, lightgbm.Dataset(Z[used], y[used]), TREES)
         for values, rows in zip(found, at, strict=True):
-            values[fold == k] = model.predict(rows[fold == k], num_threads=1)
+            values[fold == k] = np.asarray(model.predict(rows[fold == k], num_threads=1))
     return found
 
 
-def _in_arms(Z: Floats, T: Floats, y: Floats, known: Floats, fold: Floats) -> Floats:
+def _in_arms(Z: Array, T: Array, y: Array, known: Array, fold: Array) -> Array:
     """Each row's prediction in each arm, from one model that has the arm as a covariate."""
     versions = [np.column_stack([Z, np.full(len(Z), arm)]) for arm in (0, 1)]
     return np.array(boosted(np.column_stack([Z, T]), y, known, fold, versions))
 
 
-def _survival(Z: Floats, study: Selected, fold: Floats) -> tuple[Floats, Floats]:
+def _survival(Z: Array, study: Selected, fold: Array) -> tuple[Array, Array]:
     """Each arm's modelled survival, and the residuals that are weighted for censoring."""
     assert study.event is not None
     period = np.tile(np.arange(1, PERIODS + 1), len(Z))

@@ -6,6 +6,7 @@ is in the target. Its effect on the outcome ranges from one that a fit can hardl
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ MOST_ROWS = 20_000
 CATEGORIES = {"region": 4, "payer": 3}
 WEAK_CAUSES = 20
 
-Pattern = Callable[[pd.DataFrame], Floats]
+Pattern = Callable[[pd.DataFrame], Any]
 
 
 def people(n: int, columns: int, flags: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -32,7 +33,7 @@ def people(n: int, columns: int, flags: int, rng: np.random.Generator) -> pd.Dat
     table = pd.DataFrame(0.4 * shared + np.sqrt(1 - 0.4**2) * rng.normal(size=(n, columns)))
     table = table.add_prefix("x")
     for name, levels in CATEGORIES.items():
-        table[name] = pd.Categorical.from_codes(rng.integers(levels, size=n), list("abcd")[:levels])
+        table[name] = pd.Categorical.from_codes(rng.integers(levels, size=n), pd.Index(list("abcd")[:levels]))
     has_flag = rng.random((n, flags)) < expit(-2 + 0.7 * rng.normal(size=(n, 1)))
     return table.join(pd.DataFrame(1.0 * has_flag).add_prefix("flag"))
 
@@ -49,7 +50,8 @@ def random_pattern(shape: str, rng: np.random.Generator) -> tuple[Pattern, list[
         return lambda X: 1.0 * np.isin(3 * X.region.cat.codes + X.payer.cat.codes, cells), ["payer"]
     if shape == "band":
         start = rng.uniform(0.1, 0.55)
-        low, high = norm.ppf([start, start + rng.uniform(0.15, 0.35)])
+        low = norm.ppf(start)
+        high = norm.ppf(start + rng.uniform(0.15, 0.35))
         return lambda X: 1.0 * X.x0.between(low, high).to_numpy(), ["x0"]
     if shape == "interaction":
         first, second = rng.normal(0, 0.3, 2)

@@ -285,6 +285,7 @@ class Source:
 
         others = self.stored[~np.isin(self.stored.arm, pair)].followed_by(self.without_outcome)
         others = replace(others, arm=np.zeros_like(others.arm), weight=others.weight * factor)
+        missing = others[np.isnan(others.y)] if self.without_outcome is not None else None
         sample = two(self.sample)
         stored = two(self.stored)
         return replace(
@@ -296,7 +297,7 @@ class Source:
             clusters=self.clusters and self.clusters.of_arms(pair),
             larger_sample=stored if len(stored) > len(sample) else None,
             marginals=(),
-            without_outcome=others if self.has_w else None,
+            without_outcome=others if self.has_w else missing,
             all_arms=self,
         )
 

@@ -255,12 +255,13 @@ def _from_version_5(document: Document) -> Document:
     if (kept := document.get("without_rows")) is not None:
         pairs = [one | {"doubts": list(map(as_finding, one["doubts"]))} for one in kept["pairs"]]
         return document | {"without_rows": kept | {"pairs": pairs, "lacks_target": False}}
+    unknown = {"without_outcome": None, "inexact_columns": (), "randomised": False}
     modelled = document["target"]["modelled"]
     if (arms := len(document["input"]["arms"])) > 2:
         kinds = len(modelled) // math.comb(arms, 2)
         modelled = [_modelled_5(modelled[kind::kinds], arms) for kind in range(kinds)]
     return document | {
-        "source": document["source"] | {"without_outcome": None, "inexact_columns": ()},
+        "source": document["source"] | unknown,
         "target": document["target"] | {"modelled": modelled},
     }
 

@@ -157,8 +157,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     def _fit(self, given: SourceInput, population: TargetInput, fixed_target: bool) -> Self:
         warn_for(self, afresh=True)
         self._check()
-        if not isinstance(fixed_target, bool | np.bool_):
-            raise TypeError(f"fixed_target must be True or False; found {fixed_target!r}.")
+        for name, flag in {"fixed_target": fixed_target, "randomised": given.randomised}.items():
+            if not isinstance(flag, bool | np.bool_):
+                raise TypeError(f"{name} must be True or False; found {flag!r}.")
         option = {"missing_outcomes": given.missing_outcomes}
         self._check_design(given.by_name() | population.design_by_name() | option)
         plan = Plan(self.solver, self.n_centres, _seed(self.random_state))
@@ -834,7 +835,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
     ) -> Sensitivity:
         """How far unmeasured confounding, or an unmeasured modifier, could move the target's ATE.
 
-        The arguments mean what they do in DoubleML.
+        The arguments mean what they do in DoubleML. For a fit with `randomised=True`, the printed
+        result leaves out confounding.
 
         Parameters
         ----------
@@ -1095,6 +1097,7 @@ class CateEstimator(EffectModel):
         sites: Any = None,
         fixed_target: bool = False,
         missing_outcomes: str | None = None,
+        randomised: bool = False,
     ) -> Self:
         """Learn the effect from the source, tuned for the target.
 
@@ -1130,6 +1133,10 @@ class CateEstimator(EffectModel):
             By default a missing `Y` is refused. "at_random" keeps those rows, and assumes that,
             given `X`, `W` and the arm, they are like the rows that have one. They still count in
             the default target and in the average over `W`. See `tipping_point`.
+        randomised : bool
+            Whether the arms were assigned by chance, within any sites or clusters. The summary,
+            `sensitivity` and the report then leave out confounding. No estimate changes, and a
+            warning comes if the covariates plainly predict the arm.
 
         Returns
         -------
@@ -1140,7 +1147,9 @@ class CateEstimator(EffectModel):
         >>> model = COKE().fit(trial.y, trial.treated, X=trial[covariates], X_target=registry)
         """
         design = StudyDesign(sample_weight, clusters, sites)
-        source = SourceInput(Y, T, X, W, design, missing_outcomes=missing_outcomes)
+        source = SourceInput(
+            Y, T, X, W, design, missing_outcomes=missing_outcomes, randomised=randomised
+        )
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
 

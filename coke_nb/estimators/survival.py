@@ -108,6 +108,7 @@ class SurvivalCOKE(LearningModel):
         target_clusters: Any = None,
         sites: Any = None,
         fixed_target: bool = False,
+        randomised: bool = False,
     ) -> Self:
         """Learn the effect on survival from the source, tuned for the target.
 
@@ -125,6 +126,8 @@ class SurvivalCOKE(LearningModel):
             Whether the target is everyone of interest, such as all of a firm's customers, and not
             a sample. Every interval then leaves out the target's sampling error, also for rows
             that a later call passes.
+        randomised : bool
+            As for `COKE.fit`.
 
         Returns
         -------
@@ -132,7 +135,7 @@ class SurvivalCOKE(LearningModel):
         """
         time, event = time_and_event(time, event)
         design = StudyDesign(sample_weight, clusters, sites)
-        source = SourceInput(time, T, X, W, design, event, cause=self.cause)
+        source = SourceInput(time, T, X, W, design, event, cause=self.cause, randomised=randomised)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
 

@@ -61,6 +61,15 @@ STUDY = {
         "too, the effect is biased.",
         gravity=12,
     ),
+    "not_randomised": on_overlap(
+        "randomised=True was given, but the arms differ by far more than chance in {column:view}. "
+        "The estimates adjust for that, and are described as those of a study that was not "
+        "randomised. Drop any column that was measured after the treatment began. If the share "
+        "treated differed between places by design, pass them as sites=.",
+        "The study was said to be randomised, but its arms differ by far more than chance in "
+        "{column}. It is treated here as a study that was not.",
+        gravity=12,
+    ),
     "mean_missed": on_overlap(
         "The fit gives the {arm} arm a mean outcome of {modelled:.3g}, but that arm's own "
         "weighted mean is {observed:.3g}. Do not trust its means or effects. Check the weights "
@@ -162,6 +171,16 @@ TARGET = {
     "table_beyond_study": _BEYOND.after(
         "Much of {population} is unlike anyone in the study, to judge from the table's means and "
         "standard deviations: {outside}."
+    ),
+    "imbalance_left": on_overlap(
+        "After weighting, an arm still differs from {population}: a group "
+        "that is defined by {columns:joined} has a share that is off by {proportion:.0%}. If that "
+        "group's outcomes differ in a way that the model missed, the averages are biased, and "
+        "their intervals may miss. If these rows were not the fit's target, fit again with them as "
+        "X_target. Otherwise, leave out the people of whom an arm has none.",
+        "After weighting, an arm still differs from the target, in a group that is partly defined "
+        "by {column}. The estimates there rest on the model, and the intervals may miss.",
+        gravity=19,
     ),
     "unmeasured_in_target": on_overlap(
         "{column!r} is wholly missing in {population}, whose rows are then taken to be like those "

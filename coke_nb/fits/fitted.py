@@ -212,6 +212,12 @@ class Fitted:
         return self.learned().sites if self.is_learned else None
 
     @property
+    def is_randomised(self) -> bool:
+        """Whether the user said so, and the data did not say otherwise."""
+        codes = (finding.code for finding in self.findings)
+        return self.study.randomised and "not_randomised" not in codes
+
+    @property
     def has_several_arms(self) -> bool:
         """Whether there are more than two. What describes an effect is then asked of a pair."""
         return len(self.schema.arms) > len(ARMS)

@@ -112,7 +112,7 @@ def study_ranges(fitted: Fitted) -> Floats:
     return ends_of(fitted.study.stored.Z)
 
 # %% ../../nbs/api/fits/03_populations.ipynb #b5154aee
-# A distribution fits an end of the study's range if it puts under this share beyond it.
+# A share this large, at an end of the study's range or modelled beyond it, is not a thin tail.
 _MISFIT_SHARE = 0.05
 
 
@@ -133,8 +133,11 @@ def _shares_of_table(fitted: Fitted, baseline: Baseline) -> Iterator[tuple[int, 
             and is_continuous(fitted.schema.x.columns[one.column], x)
         ):
             ends = study_ranges(fitted)[:, one.column]
-            fits = _tails(float(np.nanmean(x)), float(np.nanstd(x)), ends) <= _MISFIT_SHARE
-            yield one.column, float(fits @ _tails(one.reference, one.value, ends))
+            misfit = _tails(float(np.nanmean(x)), float(np.nanstd(x)), ends)
+            tails = _tails(one.reference, one.value, ends)
+            is_bound = np.mean(x[~np.isnan(x), None] == ends, axis=0) > _MISFIT_SHARE
+            excess = np.where(is_bound, 0, np.maximum(tails - misfit, 0))
+            yield one.column, float(np.where(misfit <= _MISFIT_SHARE, tails, excess).sum())
 
 
 def _shares_of_rows(fitted: Fitted, rows: TargetRows) -> Iterator[tuple[int, float]]:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Factor', 'SLOPE', 'ABOVE', 'BELOW', 'OPPOSITE', 'cosines', 'spectrum', 'Curves', 'Rule', 'Unlogged',
-           'quadratic_terms', 'Gate', 'Gated', 'ungated']
+           'quadratic_terms', 'Gate', 'LogOdds', 'Gated', 'ungated']
 
 # %% ../../nbs/api/kernels/03_shapes.ipynb #de36d3ff
 import math
@@ -180,6 +180,17 @@ class Gate(FiniteKernel):
     def opposite(self) -> "Gate":
         """The gate 1 - g."""
         return replace(self, coefficients=-self.coefficients, is_near=not self.is_near)
+
+# %% ../../nbs/api/kernels/03_shapes.ipynb #decf1c8d
+@dataclass(frozen=True)
+class LogOdds(FiniteKernel):
+    """A gate's log odds, where one further column has the value `last`."""
+
+    gate: Gate
+    last: float
+
+    def features(self, X: Floats) -> Floats:
+        return self.gate.log_odds(np.column_stack([X, np.full(len(X), self.last)]))[:, None]
 
 # %% ../../nbs/api/kernels/03_shapes.ipynb #672aa3e6
 @dataclass(frozen=True)

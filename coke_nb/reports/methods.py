@@ -89,6 +89,8 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
             "given the covariates and the arm. The rows with an outcome were balanced to the "
             "target, and none was imputed."
         )
+    if fitted.is_randomised:
+        sentences.append("The arms were randomised, and the covariates did not contradict that.")
     if fitted.study.weighted:
         sentences.append("The study's sampling weights were used, and taken as known.")
     if fitted.target.baseline is not None:
@@ -108,7 +110,8 @@ def methods_paragraph(fitted: Fitted, estimator: str, version: str) -> str:
 
 # %% ../../nbs/api/reports/04_methods.ipynb #46ec48de
 def assumptions(fitted: Fitted) -> Iterator[str]:
-    yield "Given the covariates, treatment in the study is as good as random, as it is in a trial."
+    if not fitted.is_randomised:
+        yield "Given the covariates, treatment in the study is as good as random, as in a trial."
     if not fitted.schema.sites:
         yield "People with the same covariates have the same mean effect in both populations."
     else:

@@ -589,6 +589,8 @@ def sensitivity_section(writer: Writer) -> Section:
         f"{highest}). To bring it to zero, the confounder would have to explain "
         f"{found.robustness_value:.1%} of both. That is the robustness value."
     ]
+    if found.by_design:
+        text = [found.by_design]
     name = str(found.shifts.abs().idxmax()) if math.isfinite(found.shift_multiple) else None
     if name is not None and writer.shown.shows_target and name in writer.shown.covariates:
         text.append(

@@ -203,6 +203,8 @@ def design_lines(shown: Disclosure) -> Lines:
         between += f", from a fit to {2 + len(np.unique(fitted.study.other_arms.arm))} arms"
     effect = f"a {fitted.outcome.effect_name}, {between}"
     lines = {"Source": source, "Target": target, "Effect": effect}
+    if fitted.is_randomised:
+        lines["Assignment"] = "randomised, so the arms are taken to be alike by design"
     if any(study.missing):
         counts = (
             f"{shown.count(study.missing[k])} {arm}"

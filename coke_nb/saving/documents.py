@@ -85,6 +85,7 @@ _SOURCE_ROWS = record(
 STUDY = record(
     StudyRecord,
     *("arm_rows", "clusters", "weighted", "pooled", "ranges", "missing", "inexact_columns"),
+    "randomised",
     sample=inline(_SOURCE_ROWS),
     left_out=inline(record(LeftOut, "other_arms", "weightless", "empty")),
     marginals=each(_MARGINALS),

@@ -15,7 +15,7 @@ from typing import Any
 from ..inference.links import InverseSlope, Link, Parts
 from ..kernels.base import Constant, Kernel, Linear, Restricted, Sum
 from ..kernels.matern import Gaussian, Matern, Sobolev
-from ..kernels.shapes import Curves, Gate, Gated, Rule, Unlogged
+from ..kernels.shapes import Curves, Gate, Gated, LogOdds, Rule, Unlogged
 from ..ridge.functions import Functions, Sections
 from ..ridge.nystrom import Nystrom
 
@@ -151,6 +151,7 @@ KINDS: dict[str, tuple[type[Kernel], Codec]] = {
         record(InverseSlope, "limits", link=_LINK, index=("prognostic", FUNCTIONS)),
     ),
     "gate": (Gate, Codec(_GATE.write, lambda e, kernels: _GATE.read({"rules": []} | e, kernels))),
+    "log_odds": (LogOdds, record(LogOdds, "last", gate=KERNEL)),
     "gated": (Gated, record(Gated, kernel=KERNEL, gate=KERNEL)),
     "sum": (Sum, record(Sum, "weights", kernels=each(KERNEL))),
     "restricted": (Restricted, record(Restricted, "columns", kernel=KERNEL)),

@@ -146,7 +146,7 @@ def _fit_two_arms(
     link = fit.surface.link
     parts = fit.surface.parts
     assert isinstance(link, HazardLink) and parts.prognostic is not None
-    survival = Survival(parts, link, learn_censoring(sample, len(times), context))
+    survival = Survival(parts, link, learn_censoring(sample, len(times)))
     if estimand in CAUSE_ESTIMANDS:
         rivals = tuple(
             _fit_hazard(data, cause, weights, context, options, lambda: None).surface

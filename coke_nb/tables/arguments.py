@@ -57,6 +57,7 @@ class SourceInput:
     event: Any = None
     missing_outcomes: Any = None
     cause: Any = None  # the chosen one, if `event` names causes
+    randomised: bool = False
 
     @property
     def allows_missing(self) -> bool:

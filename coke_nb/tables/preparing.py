@@ -58,6 +58,7 @@ class StudyRecord:
     larger_sample: SourceRows | None = None  # if more rows are stored than were searched
     other_arms: SourceRows | None = None  # their stored rows, if this is a pair among several arms
     without_outcome: SourceRows | None = None  # of all the arms
+    randomised: bool = False  # whether the user said that the arms were
     inexact_columns: tuple[int, ...] = ()  # of those rows, if they come from an earlier file
 
     @property
@@ -167,6 +168,7 @@ def prepare(
         ranges=source.extremes.Z,
         marginals=source.marginals,
         missing=tuple(study.missing.sum(axis=0).tolist()),
+        randomised=bool(given.randomised),
     )
     table, argument = (target.X, target.argument) if has_own_rows(target) else (given.X, None)
     tuning = population.rows
