@@ -30,6 +30,8 @@ def coverage_of_averages() -> "pd.Series[float]":
         "averages": ["ATE: coverage", "group: coverage"],
         "competing": ["coverage: ATE", "coverage: competing cause's ATE", "coverage: curves"],
         "dropout": ["coverage"],
+        "selection": ["coverage"],
+        "selection_real": ["coverage"],
         "arms_coverage": ["all pairs covered", "an arm's mean covered"],
         "sites": ["new site", "mean over sites"],
         "subgroups": ["coverage"],

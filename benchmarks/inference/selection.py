@@ -1,7 +1,7 @@
 """The ATE where selection is sharp, beside cross-fitted AIPW with boosted trees.
 
-Every run is a new random design. The default was developed with `--random-state 1`, and the stored
-table has the designs of 0.
+Every run is a new random design. The default was developed with other values of
+`--random-state`, and the stored table has the designs of 0. A second table has real outcomes.
 """
 
 import argparse
@@ -12,12 +12,21 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.common import CHECKPOINTS, report
-from benchmarks.peers.aipw import aipw
-from benchmarks.problems.selection import PERIODS, SELECTED, SHAPES, Selected, draw
+from benchmarks.peers.aipw import aipw, boosted, linear
+from benchmarks.problems.selection import (
+    PERIODS,
+    REAL_OUTCOMES,
+    SELECTED,
+    SHAPES,
+    Selected,
+    draw,
+    real_outcomes,
+)
 from coke_nb import COKE, SurvivalCOKE
 from coke_nb.studies import run
 
 CELLS = [{"shape": shape, "selected": selected} for shape, selected in product(SHAPES, SELECTED)]
+REAL_RUNS = 50
 SIZES = {"under 1000 rows": 1000, "1000 to 5000 rows": 5000, "over 5000 rows": float("inf")}
 
 
@@ -81,11 +90,31 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     return table.rename_axis("kind")
 
 
+def on_real_outcomes(name: str, seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
+    study = real_outcomes(name, seed)
+    model = fit(study)
+    lower, upper = model.ate_interval()
+    estimates = {f"{own.__name__} AIPW": aipw(study, seed, own)[0] for own in (boosted, linear)}
+    estimates["ours"] = model.ate()
+    squares = {method: (value - study.truth) ** 2 for method, value in estimates.items()}
+    return {"coverage": bool(lower <= study.truth <= upper), **squares}
+
+
+def real_summary(runs: pd.DataFrame) -> pd.DataFrame:
+    by_name = runs.drop(columns="repetition").groupby("name", sort=False)
+    means = by_name.mean()
+    ratios = means.filter(like="AIPW").rdiv(means["ours"], axis=0).add_prefix("MSE / ")
+    return means[["coverage"]].assign(runs=by_name.size()).join(ratios).rename_axis("experiment")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=30)
+    parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--random-state", type=int, default=0)
     options = parser.parse_args()
     checkpoint = CHECKPOINTS / "benchmarks" / f"selection {options.random_state}.jsonl"
     arguments = {"checkpoint": checkpoint, "n_jobs": -1, "random_state": options.random_state}
     report("selection", summary(run(both, CELLS, options.runs, **arguments)))
+    cells = [{"name": name} for name in REAL_OUTCOMES]
+    report("selection_real", real_summary(run(on_real_outcomes, cells, REAL_RUNS, **arguments)))

@@ -1,7 +1,7 @@
 """Studies in which a random pattern in the covariates decides who is seen, and moves the outcome.
 
 The pattern decides one of four things: who is treated, who has no outcome, who is censored, or who
-is in the target. Its effect on the outcome ranges from one that a fit can hardly see to a plain one.
+is in the target. Its effect on the outcome may be plain, or so weak that a fit hardly sees it.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 from scipy.stats import norm
+from sklearn.linear_model import LinearRegression
 
+from benchmarks.problems.real_trials import HILLSTROM, hillstrom, welfare
 from benchmarks.problems.suite import Floats
 
 SHAPES = ("none", "smooth", "rule", "cells", "band", "interaction", "many weak causes")
@@ -23,6 +25,8 @@ FEWEST_ROWS = 300
 MOST_ROWS = 20_000
 CATEGORIES = {"region": 4, "payer": 3}
 WEAK_CAUSES = 20
+REAL_OUTCOMES = ("women's e-mail, visits", "men's e-mail, visits", "welfare wording")
+REAL_ROWS = 1500
 
 Pattern = Callable[[pd.DataFrame], Any]
 
@@ -33,7 +37,9 @@ def people(n: int, columns: int, flags: int, rng: np.random.Generator) -> pd.Dat
     table = pd.DataFrame(0.4 * shared + np.sqrt(1 - 0.4**2) * rng.normal(size=(n, columns)))
     table = table.add_prefix("x")
     for name, levels in CATEGORIES.items():
-        table[name] = pd.Categorical.from_codes(rng.integers(levels, size=n), pd.Index(list("abcd")[:levels]))
+        table[name] = pd.Categorical.from_codes(
+            rng.integers(levels, size=n), pd.Index(list("abcd")[:levels])
+        )
     has_flag = rng.random((n, flags)) < expit(-2 + 0.7 * rng.normal(size=(n, 1)))
     return table.join(pd.DataFrame(1.0 * has_flag).add_prefix("flag"))
 
@@ -66,7 +72,7 @@ def random_pattern(shape: str, rng: np.random.Generator) -> tuple[Pattern, list[
 
 @dataclass(frozen=True)
 class Selected:
-    """A study and the true ATE in its target, which is the study's population unless it is given."""
+    """A study and the true ATE in its target, which is by default the study's population."""
 
     X: pd.DataFrame
     W: pd.DataFrame | None
@@ -119,3 +125,24 @@ def draw(shape: str, selected: str, seed: int) -> Selected:
     if selected != "target" and rng.random() < 0.4:
         return Selected(X.drop(columns=hidden), X[hidden], T, Y, event, target, truth)
     return Selected(X, None, T, Y, event, target, truth)
+
+
+def real_outcomes(name: str, seed: int) -> Selected:
+    """A shifted and confounded sample of a large experiment, all of whose rows give the truth."""
+    rng = np.random.default_rng(seed)
+    table = hillstrom(*HILLSTROM[name]) if name in HILLSTROM else welfare()
+    X = table.drop(columns=["a", "y"])
+    a = table["a"].to_numpy()
+    y = table["y"].to_numpy()
+
+    def normal_scores(values: Any) -> Floats:
+        return np.asarray(norm.ppf(pd.Series(values).rank() / (len(values) + 1)))
+
+    shift = normal_scores(X.rank().to_numpy() @ rng.normal(size=X.shape[1]))
+    propensity = expit(normal_scores(LinearRegression().fit(X[a == 0], y[a == 0]).predict(X)))
+    chance = expit(-shift) * np.where(a, propensity / a.mean(), (1 - propensity) / (1 - a.mean()))
+    rows = rng.choice(len(X), REAL_ROWS, replace=False, p=chance / chance.sum())
+    in_target = expit(shift)
+    target = X.sample(REAL_ROWS, weights=in_target, replace=True, random_state=rng)
+    control, treated = (np.average(y, weights=in_target * (a == arm)) for arm in (0, 1))
+    return Selected(X.iloc[rows], None, a[rows], y[rows], None, target, float(treated - control))

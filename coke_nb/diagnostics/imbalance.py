@@ -46,7 +46,7 @@ def _units(rows: SourceRows) -> Ints:
 
 
 def clearest_gap(Z: Floats, signed: Floats, unit: Ints, known: Iterable[Rule] = ()) -> Gap | None:
-    """The box that most clearly tells the samples apart, if any does. `known` ones are tried too."""
+    """The box that most clearly tells the samples apart, if any. `known` ones are tried too."""
     d = Z.shape[1]
     finder = RuleFinder(np.asfortranarray(Z))
     offers = [rule for rule in known if all(j < d for j, _, _ in rule.factors)]
