@@ -49,8 +49,10 @@ def test_a_pattern_that_selects_is_balanced_although_the_outcome_does_not_show_i
     if selected == "W":
         given = {"X": X[["age", "dose"]], "W": X[["bmi"]]}
     model = COKE(categories=list(np.unique(T))).fit(Y, T, **given)
-    assert abs(agree[(T == 1) & ~np.isnan(Y)].mean() - wanted) > 0.2
-    np.testing.assert_allclose(weighted_shares(model, agree), wanted, atol=0.025)
+    unweighted = abs(agree[(T == 1) & ~np.isnan(Y)].mean() - wanted)
+    assert unweighted > 0.2
+    # The pattern's two cuts are estimated, so a little is left.
+    np.testing.assert_allclose(weighted_shares(model, agree), wanted, atol=unweighted / 4)
 
 
 def test_treatment_by_a_rule_gives_the_stratified_answer():

@@ -57,8 +57,9 @@ def clearest_gap(Z: Floats, signed: Floats, unit: Ints, known: Iterable[Rule] = 
     if not boxes:
         return None
     inside = np.hstack([box.features(finder.Z) for box in boxes])
-    centred = inside - np.average(inside, axis=0, weights=np.abs(signed))
-    variances = np.sum(unit_sums(unit, signed[:, None] * centred) ** 2, axis=0)
+    share = np.average(inside, axis=0, weights=np.abs(signed))
+    robust = np.sum(unit_sums(unit, signed[:, None] * (inside - share)) ** 2, axis=0)
+    variances = np.maximum(robust, share * (1 - share) * (signed @ signed))
     gaps = signed @ inside
     costs = [finder.cost(box.factors, d) for box in boxes]
     log_odds = gaps**2 / np.maximum(2 * variances, 1e-300) - costs

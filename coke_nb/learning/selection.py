@@ -150,7 +150,7 @@ LEADS = 3
 # That search keeps this many of a round's best rules.
 SUSPECTS = 8
 # A pattern whose probability of selecting people is under this is not balanced.
-LEAST_PROBABILITY = 0.001
+LEAST_PROBABILITY = 0.01
 
 
 def find_patterns(others: TargetRows, chosen: TargetRows, deff: float = 1.0) -> Patterns:
