@@ -48,7 +48,16 @@ COLUMNS = {
 }
 # A new argument must join COLUMNS or this list, so that none goes unchecked.
 NOT_BY_ROW = {
-    *("self", "alpha", "fixed_target", "missing_outcomes", "cost", "higher_is_better", "groups"),
+    *(
+        "self",
+        "alpha",
+        "fixed_target",
+        "randomised",
+        "missing_outcomes",
+        "cost",
+        "higher_is_better",
+        "groups",
+    ),
     *("covariates", "names", "contrast", "cuts"),
 }
 REQUIRED = {"names": "x"}

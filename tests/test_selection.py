@@ -171,3 +171,13 @@ def test_sites_may_differ_in_their_allocation_and_whole_clusters_may_be_assigned
     assert "not_randomised" not in codes(COKE().fit(Y, T, X=X, sites=unit, randomised=True))
     model = COKE().fit(Y, unit % 2, X=X, clusters=unit, randomised=True)
     assert not {"not_randomised", "imbalance_left"} & set(codes(model))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_target_whose_ages_are_in_bands_is_not_taken_to_be_selected():
+    rng, X = people(3000)
+    T = rng.integers(2, size=3000)
+    Y = X.age + T + rng.normal(size=3000)
+    exact, banded = (COKE().fit(Y, T, X=X, X_target=rows) for rows in (X, X.round({"age": 0})))
+    assert np.ptp(banded.ate_interval()) < 1.05 * np.ptp(exact.ate_interval())
+    assert not codes(banded)

@@ -73,12 +73,14 @@ def test_groups_and_projections_agree_with_subgroup_averages(model, target):
 def test_whole_number_weights_act_like_repeated_rows(make, monkeypatch):
     weight = np.where(STUDY.X_target.x1 > 0, 3, 1)
     repeated = replace(STUDY, X_target=STUDY.X_target.loc[STUDY.X_target.index.repeat(weight)])
-    # Repeated rows hold more evidence of a shift than weighted ones, so the gates differ, and so
-    # do the centres that are drawn. With those held alike, the answers must agree.
+    # Repeated rows hold more evidence of a shift than weighted ones, so the gates and the
+    # patterns differ, and so do the centres that are drawn.
+    # With those held alike, the answers must agree.
     for module in ("default", "stages"):
         name = f"coke_nb.learning.{module}.centre_pool"
         monkeypatch.setattr(name, lambda source, *_: source.sample.Z)
     monkeypatch.setattr("coke_nb.learning.default.learn_gate", lambda source, target: None)
+    monkeypatch.setattr("coke_nb.learning.default.patterns_of_target", lambda source, target: {})
     a, b = fit(make(), STUDY, target_weight=weight), fit(make(), repeated)
     np.testing.assert_allclose(a.effect(STUDY.X_target), b.effect(STUDY.X_target), atol=1e-6)
     # They also show the target's range more surely, which decides whose residuals correct the ATE.

@@ -22,6 +22,7 @@ from ..inference.corrected import CorrectedMeans, unit_sums
 from ..inference.links import DIFFERENCE
 from ..kernels.shapes import SLOPE, Rule
 from ..learning.rules import RuleFinder, parents_of
+from ..learning.selection import as_coarse_as
 from ..tables.targets import Population
 
 # %% ../../nbs/api/diagnostics/01_imbalance.ipynb #e44b648d
@@ -99,7 +100,7 @@ def imbalance_left(fitted: Fitted, sample: TargetRows, what: str) -> list[Findin
     for arm in ARMS:
         used = np.flatnonzero(means.rows.arm == arm)
         gap = clearest_gap(
-            np.vstack([means.rows.Z[used], Z]),
+            np.vstack([as_coarse_as(Z, means.rows.Z[used]), Z]),
             np.append(in_ate[used] * DIFFERENCE[arm], -weight / weight.sum()),
             np.append(units[used], their_units),
             _known_rules(fitted),

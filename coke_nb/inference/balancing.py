@@ -321,8 +321,14 @@ class Correction:
         )
 
 # %% ../../nbs/api/inference/07_balancing.ipynb #4cd343f7
-def dispersion(rows: SourceRows, y: Floats, at_limit: Ints, limits: tuple[float, float]) -> Floats:
-    """φ for each arm, and each column of the outcomes `y`."""
+def dispersion(
+    rows: SourceRows,
+    y: Floats,
+    at_limit: Ints,
+    limits: tuple[float, float],
+    event_weight: Floats | None = None,
+) -> Floats:
+    """φ for each arm, and each column of the outcomes `y`. `event_weight` has that shape."""
     low, high = limits
     by_arm = np.zeros((len(rows.arms), y.shape[1]))
     if math.isinf(high) and not at_limit.any():
@@ -335,6 +341,7 @@ def dispersion(rows: SourceRows, y: Floats, at_limit: Ints, limits: tuple[float,
         variance = np.average((y[own] - mean) ** 2, axis=0, weights=weight**2)
         expected = (mean - low) * (high - mean if math.isfinite(high) else 1)
         events = np.minimum((at_limit[own] >= 0).sum(axis=0), (at_limit[own] <= 0).sum(axis=0))
-        seen = np.divide(variance, expected, out=np.zeros(len(mean)) + ordinary, where=expected > 0)
-        by_arm[arm] = (events * seen + ordinary) / (events + 1)
+        further = ordinary * (np.ones(len(mean)) if event_weight is None else event_weight[arm])
+        seen = np.divide(variance, expected, out=further.copy(), where=expected > 0)
+        by_arm[arm] = (events * seen + further) / (events + 1)
     return by_arm

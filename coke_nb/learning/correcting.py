@@ -204,10 +204,15 @@ class CorrectionParts:
         return cls(source, design, balancer, model_leverage(fit, source), over_w)
 
     def residuals(
-        self, y: Floats, values: Floats, at_limit: Ints, limits: tuple[float, float]
+        self,
+        y: Floats,
+        values: Floats,
+        at_limit: Ints,
+        limits: tuple[float, float],
+        event_weight: Floats | None = None,
     ) -> Residuals:
         """The record of the stored rows' outcomes `y`, whose residuals are `values`."""
-        spread = dispersion(self.source.stored, y, at_limit, limits)
+        spread = dispersion(self.source.stored, y, at_limit, limits, event_weight)
         return Residuals(values, at_limit.astype(np.int8), spread)
 
     def for_all_rows(

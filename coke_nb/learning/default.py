@@ -36,7 +36,7 @@ from .pilot import summarise_search
 from .proposals import Context
 from .refit import refit, sample_fit
 from .search import Search
-from .selection import Patterns, either, find_patterns, patterns_in_study
+from .selection import Patterns, either, patterns_in_study, patterns_of_target
 from .settings import SETTINGS
 from .stages import LinkFit, Options, fit_link, take_sums
 from .transforms import learn_scaler, original_slopes
@@ -116,7 +116,7 @@ class Scaled:
         scaled_target = target.map(scaler.scaled)
         equal = with_equal_arms(source)
         source_x = TargetRows.of(source.sample.Z[:, : source.d], source.sample.weight)
-        membership = find_patterns(source_x, scaled_target.sample)
+        membership = patterns_of_target(source_x, scaled_target.sample)
         return cls(scaler, equal, source.sample, source.stored, scaled_target, membership)
 
     @cached_property

@@ -308,6 +308,7 @@ KERNEL_SHAPES: dict[str, Entry] = {
     "inverse_slope": {"index": "-> 1"},
     "gate": {"coefficients": "Coefficients", "rules": "Rules: kernels"},
     "gated": {"kernel": ": kernels", "gate": ": kernels"},
+    "log_odds": {"gate": ": kernels"},
     "sum": {"kernels": "Terms: kernels", "weights": "Terms"},
     "sections": _CENTRES,
     "nystrom": {**_CENTRES, "whitener": "Centres Centres"},
@@ -317,7 +318,7 @@ KERNEL_SHAPES: dict[str, Entry] = {
 def _features(kernel: Entry, sizes: Sizes) -> set[int]:
     """The numbers of features that a kernel can have. One that is not a basis has none."""
     match kernel["kind"]:
-        case "constant" | "rule" | "unlogged" | "inverse_slope" | "gate":
+        case "constant" | "rule" | "unlogged" | "inverse_slope" | "gate" | "log_odds":
             return {1}
         case "linear" if kernel["columns"] is None:
             return {sizes.of["scaled"], sizes.of["scaled_x"]}
@@ -356,6 +357,13 @@ def _expanded(columns: Sequence[Entry]) -> int:
     )
 
 
+def _reading_the_arm(kernels: Sequence[Entry]) -> set[int]:
+    """The places of the gates that have the arm as one more column, and of their rules."""
+    gates = {kernel["gate"] for kernel in kernels if kernel["kind"] == "log_odds"}
+    rules = (kernel.get("rules", ()) for place, kernel in enumerate(kernels) if place in gates)
+    return gates.union(*rules)
+
+
 def check_shapes(document: Document) -> None:
     """Refuse a document of today's version whose arrays do not fit together, and name the key."""
     given = document["input"]
@@ -376,8 +384,11 @@ def check_shapes(document: Document) -> None:
     sizes.follow(_SCALING, estimate["scaling"], "estimate.scaling")
     of_x = estimate["scaling"]["columns"] < _expanded(given["columns"][: given["x_columns"]])
     sizes.of["scaled_x"] = int(of_x.sum())
+    with_arm = _reading_the_arm(document["kernels"])
     for place, kernel in enumerate(document["kernels"]):
+        sizes.of["scaled"] += place in with_arm
         _check_kernel(kernel, document["kernels"][:place], sizes)
+        sizes.of["scaled"] -= place in with_arm
         sizes.features.append(_features(kernel, sizes))
         sizes.of["kernels"] += 1
     sizes.follow(SHAPES, document, "")

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ..causal.populations import ARM_NAMES, Source, Target
+from ..causal.populations import ARM_NAMES, Source, SourceRows, Target
 from ..compute.arrays import Floats, Ints
 from ..compute.threads import kept_threads
 from ..inference.balancing import Residuals
@@ -33,7 +33,14 @@ from ..learning.settings import SETTINGS
 from ..learning.stages import LinkFit, Options
 from ..ridge.functions import Functions
 from .competing import CompetingRisks
-from .follow_up import check_horizon, follow_up, of_cause, on_grid, time_grid
+from .follow_up import (
+    LEAST_UNCENSORED,
+    check_horizon,
+    follow_up,
+    of_cause,
+    on_grid,
+    time_grid,
+)
 from .hazards import CAUSE_ESTIMANDS, HazardLink, modelled_curves, time_weights
 from .incidence import IncidenceLink
 from .outcomes import CensoredTime, censored_outcome
@@ -48,6 +55,14 @@ from .search import HazardSearch, fit_shape
 from ..tables.intake import Schema
 
 # %% ../../nbs/api/survival/10_fitting.ipynb #0ea48124
+def _event_weights(survival: Survival, rows: SourceRows) -> Floats:
+    """For each arm and column of the curves, the people for whom one who was followed stands."""
+    chances = survival.censoring.uncensored(rows)
+    members = (rows.arm == arm for arm in rows.arms)
+    followed = np.array([np.average(chances[own], 0, rows.weight[own]) for own in members])
+    return survival.in_columns(1 / np.maximum(followed, LEAST_UNCENSORED))
+
+
 def _curve_residuals(
     data: Scaled, fit: LinkFit, survival: Survival, estimate: LearnedEstimate, times: Floats
 ) -> tuple[CorrectionParts, Residuals]:
@@ -64,7 +79,8 @@ def _curve_residuals(
     over_w = data.stored_over_w
     corrector = CorrectionParts.of(fit, data.source, on_index, over_w)
     at_limit = survival.at_limit(rows)
-    residuals = corrector.residuals(modelled + values, values, at_limit, (0.0, 1.0))
+    event_weights = _event_weights(survival, rows)
+    residuals = corrector.residuals(modelled + values, values, at_limit, (0.0, 1.0), event_weights)
     if (ranges := unobserved_ranges(survival, rows)).any():
         residuals = replace(residuals, unobserved=ranges)
     if over_w is not None:
@@ -76,9 +92,11 @@ def _curve_residuals(
 
 
 def _of_estimand(
-    corrector: CorrectionParts, curves: Residuals, weights: Floats, y: Floats
+    corrector: CorrectionParts, curves: Residuals, survival: Survival, y: Floats
 ) -> Residuals:
-    """The residuals of the curves' sum with `weights`, whose pseudo-outcomes are `y`."""
+    """The residuals of the estimand, whose pseudo-outcomes are `y`."""
+    weights = survival.weights
+    event_weight = _event_weights(survival, corrector.source.stored) @ weights[:, None]
     is_greatest = (curves.at_limit < 1) @ weights == 0
     is_least = np.isclose((curves.at_limit < 0) @ weights, 1)
     at_limit = np.select([is_greatest, is_least], [1, -1], 0)[:, None]
@@ -87,7 +105,7 @@ def _of_estimand(
         for array in (curves.errors, curves.gaps, curves.unobserved)
     )
     residuals = corrector.residuals(
-        y[:, None], curves.values @ weights[:, None], at_limit, (0.0, 1.0)
+        y[:, None], curves.values @ weights[:, None], at_limit, (0.0, 1.0), event_weight
     )
     return replace(residuals, errors=errors, gaps=gaps, unobserved=unobserved)
 
@@ -164,7 +182,7 @@ def _fit_two_arms(
 
     estimate = debias(pseudo, fits, 1.0, options.plan.solver, is_censored=True)
     corrector, residuals = _curve_residuals(data, fit, survival, estimate, times)
-    summed = _of_estimand(corrector, residuals, survival.weights, pseudo.source.stored.y)
+    summed = _of_estimand(corrector, residuals, survival, pseudo.source.stored.y)
     estimate = with_correction(data, estimate, corrector.correction(summed))
     estimate = describe(estimate, pseudo, fits, context.gate, groups)
     unit = float(times[-1]) if estimand in ("rmst", "time_lost") else 1.0
