@@ -208,6 +208,20 @@ def test_the_files_of_release_b545ed1_keep_their_answers(name):
         np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
 
 
+VERSION_6 = json.loads((SAVED / "version_6.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", VERSION_6["answers"])
+def test_version_6_files_still_open(name):
+    """Nor are these: they hold findings, patterns of selection and of censoring, or no rows."""
+    model = coke_nb.load(SAVED / f"version_6_{name}.coke")
+    found = released_answers(name, model.pair(0, 2) if "arms" in name else model, VERSION_6["X"])
+    for call, expected in VERSION_6["answers"][name].items():
+        np.testing.assert_allclose(found[call], expected, rtol=1e-6, atol=1e-9, err_msg=call)
+    assert ("Assignment" in dict(model.summary().lines)) == (name != "survival")
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_released_file_with_three_arms_and_a_target_on_dask_keeps_its_answers():
     """That release kept the target's averages for each pair of arms apart."""
