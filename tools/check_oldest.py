@@ -14,7 +14,9 @@ TESTS = [
     "tests/test_dask.py",
     "tests/test_results.py",  # only pandas 2 makes tables that are views of arrays
 ]
-SELECTION = "not fresh_process and not never_gathers and not killed and not runner"
+# These take long, and use no more of the requirements than the others do.
+SLOW = ("fresh_process", "never_gathers", "killed", "runner", "merged", "reach_the", "share_a_pass")
+SELECTION = " and ".join(f"not {name}" for name in SLOW)
 
 
 def main() -> None:

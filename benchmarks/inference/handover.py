@@ -25,7 +25,7 @@ from coke_nb import COKE, SurvivalCOKE, load
 from coke_nb.studies import run
 
 RUNS = 1
-COVERAGE_RUNS = 100
+COVERAGE_RUNS = 50
 SHIFT = 0.3
 DESIGNS = {  # rows and columns
     "continuous": (2000, 5),
@@ -149,8 +149,7 @@ if __name__ == "__main__":
     )
     report("handover", runs.drop(columns="repetition").set_index("name").rename_axis("design"))
     checkpoint = checkpoint.with_stem("new_tables")
-    runs = run(
-        new_table, [{"table": name} for name in TABLES], COVERAGE_RUNS, checkpoint=checkpoint
-    )
+    cells = [{"table": name} for name in TABLES]
+    runs = run(new_table, cells, COVERAGE_RUNS, checkpoint=checkpoint, n_jobs=-1)
     by_table = runs.drop(columns="repetition").groupby("table", sort=False)
     report("new_tables", by_table.mean().iloc[:, :2].join(by_table.median().iloc[:, 2:]))
