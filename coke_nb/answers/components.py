@@ -17,7 +17,7 @@ from ..compute.arrays import Floats
 from ..diagnostics.heterogeneity import HeterogeneityTest
 from ..fits.fitted import Fitted
 from ..fits.rows import at_codes
-from ..inference.links import InverseSlope
+from ..inference.links import ExternalScore, InverseSlope
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel, Linear, Restricted
 from ..kernels.shapes import ABOVE, OPPOSITE, SLOPE, Curves, Gated, Rule, Unlogged
@@ -65,6 +65,8 @@ class Namer:
     def __call__(self, kernel: Kernel) -> str:
         if isinstance(kernel, Nystrom | Sections):
             return self(kernel.kernel)
+        if isinstance(kernel, ExternalScore):
+            return "the pattern in the external rows"
         if isinstance(kernel, Gated):
             place = "near" if kernel.gate.is_near else "far from"
             return f"{self(kernel.kernel)}, {place} the target"

@@ -19,8 +19,8 @@ from scipy import stats
 from sklearn.tree import DecisionTreeClassifier
 
 from .averages import require_arms
-from .contrasts import check_contrast
-from ..causal.populations import ARM_NAMES, ARMS, NO_CLUSTER, NO_SITE, TargetRows
+from .contrasts import checked_contrast
+from ..causal.populations import NO_CLUSTER, NO_SITE, TargetRows
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats, Ints, comparable
 from ..compute.rows import Partitions
@@ -30,11 +30,17 @@ from ..findings.alerts import warn
 from ..findings.finding import Finding
 from ..fits.averagers import units_in
 from ..fits.fitted import Fitted, Terms
-from ..fits.outcomes import is_hazard_ratio
+from ..fits.outcomes import is_hazard_ratio, is_ratio
 from ..fits.populations import population_of
 from ..inference.arm_means import ArmMeans, in_each_group
 from ..inference.corrected import FEW_GROUP_UNITS, FEWEST_UNITS, CorrectedMeans
-from ..inference.intervals import Average, log_ratio, ratio_row, symmetric_row
+from coke_nb.inference.intervals import (
+    ESTIMATE_COLUMNS,
+    Average,
+    log_ratio,
+    ratio_row,
+    symmetric_row,
+)
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
 from ..survival.curves import curves_of
@@ -95,7 +101,7 @@ class ByGroup:
 
     @cached_property
     def averages(self) -> Sequence[Average]:
-        return self.means.contrast(ARMS)
+        return self.means.contrast(self.fitted.compared)
 
     def people(self) -> Ints:
         """Each group's rows. For a table, or a sample, they are its share of the whole target."""
@@ -137,7 +143,7 @@ def _small_in_study(averages: CorrectedMeans, names: Sequence[Any]) -> list[Find
         unit, labels = "sites", rows.site
     elif rows.cluster[0] != NO_CLUSTER:
         unit, labels = "clusters", rows.cluster
-    enough = np.minimum([len(np.unique(labels[rows.arm == arm])) for arm in ARMS], FEW_GROUP_UNITS)
+    enough = np.minimum([len(np.unique(labels[rows.arm == a])) for a in rows.arms], FEW_GROUP_UNITS)
     findings = []
     if lacking := _named(names, averages.is_lacking):
         findings.append(
@@ -347,10 +353,10 @@ def _on_scale(groups: ByGroup, contrast: str) -> tuple[Floats, Floats, Floats]:
     if is_hazard_ratio(contrast):
         return curves_of(groups.fitted, groups.population, groups.terms).log_ratios(contrast)
     means = np.array([average.means for average in groups.averages])
-    values = means @ DIFFERENCE
-    gradients = np.broadcast_to(DIFFERENCE, means.shape)
+    values = means @ groups.fitted.contrast
+    gradients = np.broadcast_to(groups.fitted.contrast, means.shape)
     excess = [average.variance_for_few_events() for average in groups.averages]
-    if contrast != "difference":
+    if is_ratio(contrast):
         values, gradients = map(
             np.array, zip(*(log_ratio(m, contrast) for m in means), strict=True)
         )
@@ -373,7 +379,7 @@ def _study_counts(groups: ByGroup) -> dict[str, Ints]:
             np.int64
         )
         for what, values in counted.items()
-        for arm, name in enumerate(ARM_NAMES)
+        for arm, name in enumerate(fitted.schema.roles)
     }
 
 
@@ -390,7 +396,7 @@ def _of_covariate(
             shown = average.row(contrast, alpha)
         arms = average.means.clip(*groups.fitted.estimate.limits)
         records.append([people, *arms, contrast, *shown])
-    columns = ["rows", "control", "treated", "contrast", "estimate", "std_error", "lower", "upper"]
+    columns = ["rows", *groups.fitted.schema.roles, "contrast", *ESTIMATE_COLUMNS]
     pvalue = interaction_pvalue(np.where(is_tested, values, np.nan), covariance, degrees)
     return pd.DataFrame(records, list(names), columns).assign(interaction_pvalue=pvalue)
 
@@ -421,7 +427,7 @@ def subgroup_table(
     """
     fitted.learned()
     require_arms(fitted, "subgroups")
-    check_contrast(fitted, contrast)
+    contrast = checked_contrast(fitted, contrast)
     places = dict.fromkeys(
         _position(fitted, n) for n in ([names] if isinstance(names, str) else names)
     )
@@ -444,7 +450,8 @@ def subgroup_table(
         groups = ByGroup(fitted, population, *codes)
         labels = [f"{column.name}: {name}" for name in grouping.names]
         counts = _study_counts(groups)
-        is_tested = np.min([groups.people(), counts["n_control"], counts["n_treated"]], 0) >= fewest
+        in_arms = [counts[f"n_{role}"] for role in fitted.schema.roles]
+        is_tested = np.min([groups.people(), *in_arms], axis=0) >= fewest
         is_tested[-1] &= not grouping.has_missing
         table = _of_covariate(groups, labels, is_tested, contrast, alpha)
         table.insert(0, "covariate", column.name)

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .naming import CONTROL, arm_numbers
-from ..causal.populations import TargetRows
+from ..causal.populations import ARM_NAMES, TargetRows
 from ..compute.arrays import Floats, tiles
 from ..compute.rows import on_one_thread
 from ..diagnostics.checks import unsupported
@@ -46,7 +46,7 @@ class Request:
     shown: Shown | None = None  # the warnings that those partitions have given
 
     def at(self, fitted: Fitted, codes: Floats, sign: Floats) -> Floats:
-        if self.columns == ("control", "treated"):
+        if self.columns == fitted.schema.roles:
             return outcomes_at_codes(fitted, codes)
         values = np.sort(at_codes(fitted, codes, self.z) * sign[:, None], axis=1)
         if len(self.columns) == 3:  # the effect, and then its interval
@@ -186,6 +186,8 @@ def effects_by_arm(whole: Fitted, X: Any, labels: Sequence[Any], alpha: float | 
 
 
 def outcomes_by_arm(whole: Fitted, X: Any, labels: Sequence[Any]) -> Any:
-    request = Request(("control", "treated"), np.ones(1))
+    if not whole.has_several_arms:
+        return predict(whole, X, Request(whole.schema.roles, np.ones(1)))
+    request = Request(ARM_NAMES, np.ones(1))
     tables = [predict(pair, X, request) for pair in against_control(whole)]
     return _side_by_side([tables[0]["control"], *(table["treated"] for table in tables)], labels)

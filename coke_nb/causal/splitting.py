@@ -16,8 +16,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from .populations import (
+from coke_nb.causal.populations import (
     ARMS,
+    CONTROL_ARM,
     NO_CLUSTER,
     Clusters,
     Marginals,
@@ -129,10 +130,11 @@ def _deal_clusters(sizes: Ints, folds: int, order: str, seed: int) -> Clusters:
     if clusters.in_arms.min() < FEWEST_ARM_CLUSTERS:
         control, *others = clusters.in_arms.tolist()
         treated = ", ".join(map(str, others))
+        found = f"{treated} with treated rows and {control} with controls" if others else control
         raise ValueError(
             f"Each arm needs at least {FEWEST_ARM_CLUSTERS} clusters, so that they can be split; "
-            f"found {treated} with treated rows and {control} with controls. Check clusters. If "
-            "treatment was assigned within a few sites, put the site in X or W instead."
+            f"found {found}. Check clusters. If treatment was assigned within a few sites, put the "
+            "site in X or W instead."
         )
     return clusters
 
@@ -175,7 +177,7 @@ MOST_STORED_VALUES = 6_000_000
 
 def _shared_out(totals: Ints, size: int) -> Ints:
     """Half of `size` for each arm, or all of a smaller arm. No two arms have more together."""
-    second, largest = np.sort(totals)[-2:]
+    second, largest = np.sort(np.append(totals, 0))[-2:]
     rivals = np.where(totals == largest, second, largest)
     return np.asarray(np.minimum(totals, np.maximum(size // 2, size - rivals)))
 
@@ -246,10 +248,11 @@ class FoldAssignment:
         """A method that `learns` its kernels gets a larger sample of rows of this `width`."""
         totals = by_partition.sum(axis=0)
         if totals.min() < FEWEST_ARM_ROWS:
+            control, *others = totals.tolist()
+            found = f"{', '.join(map(str, others))} treated and {control} control"
             raise ValueError(
                 f"Each arm needs at least {FEWEST_ARM_ROWS} rows, so that it can be split in two; "
-                f"found {', '.join(map(str, totals[1:]))} treated and {totals[0]} control. Check "
-                "T, or collect more rows."
+                f"found {found if others else control}. Check T, or collect more rows."
             )
         folds = 4 if order == "by arm" and _largest_pair(totals) <= MOST_ROWS_FOR_FOUR_FOLDS else 2
         quota = _quota(totals, width, learns)
@@ -309,7 +312,7 @@ class FoldAssignment:
         sample = standing_for_all(self.quota)
         larger = standing_for_all(self.stored) if (self.stored > self.quota).any() else None
         ends = ends_of(np.vstack([part.ends for part in counted]))
-        extremes = SourceRows.of(ends, None, np.array(ARMS))
+        extremes = SourceRows.of(ends, None, np.full(len(ends), CONTROL_ARM))
         rows = dealt.map(settled)
         source = Source(rows, sample, counts, d, expansion, extremes, clusters)
         if without_outcome is not None:

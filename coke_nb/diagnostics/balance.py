@@ -71,7 +71,7 @@ def _standardised(gap: "pd.Series[float]", variances: pd.DataFrame) -> "pd.Serie
 # %% ../../nbs/api/diagnostics/04_balance.ipynb #ba483442
 def _arms(fitted: Fitted) -> Sequence[Marginals]:
     """Each column over all the rows of either arm."""
-    arms = map(fitted.study.stored.in_arm, ARMS)
+    arms = map(fitted.study.stored.in_arm, fitted.compared)
     return fitted.study.marginals or [Marginals.in_full(rows.Z, rows.weight) for rows in arms]
 
 
@@ -157,10 +157,11 @@ def shifts(fitted: Fitted, target: Marginals) -> pd.DataFrame:
     """The same unweighted differences, for a `target` and the columns that the model sees."""
     columns = fitted.schema.x.columns
     means, variances = _moments(columns, [_source(fitted), target])
-    in_arms, spreads = _moments(columns, _arms(fitted))
     table = means.set_axis(["source mean", "target mean"], axis=1)
     table["target vs source"] = _standardised(means[1] - means[0], variances)
-    table["treated vs control"] = _standardised(in_arms[1] - in_arms[0], spreads)
+    if not fitted.schema.is_single:
+        in_arms, spreads = _moments(columns, _arms(fitted))
+        table["treated vs control"] = _standardised(in_arms[1] - in_arms[0], spreads)
     parts = []
     for j, column in enumerate(columns):
         names = column.expanded_names()

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..causal.populations import ARMS, HEAVIEST_ROWS, Marginals, Target, TargetRows
+from ..causal.populations import HEAVIEST_ROWS, Marginals, Target, TargetRows
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
 from .imbalance import imbalance_left
@@ -134,7 +134,8 @@ def driven_by_few(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[
     remaining = Population(Partitions([rows[rest]]), is_sample=True)
     typical = np.average(effects[rest], weights=rows.weight[rest])
     moved = float(rows.weight[few] / subset.weight @ (effects[few] - typical))
-    (others,) = fitted.means(remaining, Terms(np.ones((len(rest), 1)), None)).contrast(ARMS)
+    constant = Terms(np.ones((len(rest), 1)), None)
+    (others,) = fitted.means(remaining, constant).contrast(fitted.compared)
     error = others.std_error[0]
     if not fitted.is_learned:  # a difference in means stands in for the source's error
         error = math.hypot(error, 2 * fitted.responses.y.std() / math.sqrt(fitted.study.n))
@@ -152,11 +153,10 @@ def _few_own_rows(fitted: Fitted, subset: SampleAndExtremes, what: str) -> list[
     rows = subset.rows()
     within = within_target(fitted, Marginals.in_full(rows.Z, rows.weight), len(subset.sample))
     within = within[: len(fitted.study.stored)]
-    controls, treated = np.bincount(fitted.study.stored.arm, within).astype(np.int64).tolist()
-    if min(controls, treated) >= FEW_GROUP_UNITS or within.all():
+    counts = np.bincount(fitted.study.stored.arm, within).astype(np.int64).tolist()
+    if min(counts) >= FEW_GROUP_UNITS or within.all():
         return []
-    counts = {"treated": treated, "controls": controls, "threshold": FEWEST_UNITS}
-    return [Finding("narrow_target", population=what, **counts)]
+    return [Finding("narrow_target", population=what, counts=counts, threshold=FEWEST_UNITS)]
 
 
 @serial_blas()

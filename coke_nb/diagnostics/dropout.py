@@ -50,8 +50,9 @@ def dropout_chances(people: SourceRows, Z: Floats) -> Floats:
     """Each arm's π at the rows `Z`, learned from `people` whose y is NaN if it is missing."""
     people = people[:: math.ceil(len(people) / SAMPLE_ROWS)]
     learning, wanted = np.split(smooth_features(np.vstack([people.Z, Z])), [len(people)])
-    chances = np.empty((len(Z), len(ARMS)))
-    for arm in ARMS:
+    arms = people.arms[: len(ARMS)]
+    chances = np.empty((len(Z), len(arms)))
+    for arm in arms:
         own = people.arm == arm
         is_missing = np.isnan(people.y[own]).astype(np.int64)
         if is_missing.all() or not is_missing.any():

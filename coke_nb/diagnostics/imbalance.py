@@ -19,7 +19,6 @@ from ..compute.rows import Partitions
 from ..findings.finding import Finding
 from ..fits.fitted import Fitted
 from ..inference.corrected import CorrectedMeans, unit_sums
-from ..inference.links import DIFFERENCE
 from ..kernels.shapes import SLOPE, Rule
 from ..learning.rules import RuleFinder, parents_of
 from ..learning.selection import as_coarse_as
@@ -96,12 +95,12 @@ def imbalance_left(fitted: Fitted, sample: TargetRows, what: str) -> list[Findin
         Z, weight, their_units = means.people.Z, means.weights_over_w[:, 0], units
     if means.is_lacking.any():
         return []
-    in_ate = means.weights[:, 0] @ DIFFERENCE
-    for arm in ARMS:
+    in_ate = means.weights[:, 0] @ fitted.contrast
+    for arm in fitted.compared:
         used = np.flatnonzero(means.rows.arm == arm)
         gap = clearest_gap(
             np.vstack([as_coarse_as(Z, means.rows.Z[used]), Z]),
-            np.append(in_ate[used] * DIFFERENCE[arm], -weight / weight.sum()),
+            np.append(in_ate[used] * fitted.contrast[arm], -weight / weight.sum()),
             np.append(units[used], their_units),
             _known_rules(fitted),
         )

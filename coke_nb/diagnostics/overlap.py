@@ -7,6 +7,7 @@ __all__ = ['OVERLAP_LINES', 'overlap_constants', 'density_ratio', 'Overlap', 'me
 
 # %% ../../nbs/api/diagnostics/05_overlap.ipynb #14c509e1
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from scipy.linalg import eigh
 from scipy.special import expit, softmax
 
 from ..causal.comparison import log_odds
-from ..causal.populations import ARMS, Marginals, SourceRows, TargetRows
+from ..causal.populations import Marginals, SourceRows, TargetRows
 from ..causal.splitting import sample_target
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
@@ -38,7 +39,7 @@ def overlap_constants(
     kernel: Kernel, source: SourceRows, target: TargetRows, n: float, most: int = 500
 ) -> tuple[float, float]:
     """Estimate (R, B) at sample size `n` from weighted rows, with at `most` so many centres."""
-    parts: list[SourceRows | TargetRows] = [*map(source.in_arm, ARMS), target]
+    parts: list[SourceRows | TargetRows] = [*map(source.in_arm, source.arms), target]
     pool = np.vstack([part.Z[:: max(len(part) // max(most, 1000), 1)] for part in parts])
     ridge = kernel.bound(pool) / n
     dictionary = Dictionary([kernel], pool, most, ridge / 1000, seed=0)
@@ -55,9 +56,9 @@ def overlap_constants(
         ratios = eigh(above, below + ridge * np.eye(len(below)), eigvals_only=True)
         return float(ratios.max(initial=1.0))
 
-    control, treated = (moments(part, source.weight.sum()) for part in parts[:2])
-    R = max(largest(control, treated), largest(treated, control))
-    return R, largest(moments(target, target.weight.sum()), control + treated)
+    arms = [moments(part, source.weight.sum()) for part in parts[:-1]]
+    R = max((largest(*pair) for pair in permutations(arms, 2)), default=1.0)
+    return R, largest(moments(target, target.weight.sum()), np.sum(arms, axis=0))
 
 # %% ../../nbs/api/diagnostics/05_overlap.ipynb #6284345a
 def density_ratio(source: SourceRows, target: TargetRows) -> tuple[Floats, Floats, float]:
@@ -195,7 +196,9 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     elif has_weights(fitted):
         size = effective_size(fitted, ate_weights(fitted, None if given.X is None else population))
         weighting = "the ATE's balancing weights"
-    propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
+    propensity = np.zeros(len(arm))
+    if not fitted.schema.is_single:
+        propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))
     marginals = Marginals.in_full(rows.Z, rows.weight)
     balance = shifts(fitted, fitted.target.marginals if given.X is None else marginals)
     outside = {one.name: one.share for one in outside_ranges(fitted, rows, population.baseline)}

@@ -14,7 +14,7 @@ from scipy.linalg import norm
 from scipy.special import expit
 
 from ..causal.comparison import log_odds
-from ..causal.populations import ARM_NAMES, ARMS, TREATED_ARM, Clusters, SourceRows
+from ..causal.populations import TREATED_ARM, Clusters, SourceRows
 from ..compute.rows import group_totals
 from ..compute.threads import serial_blas
 from .checks import FEW_ROWS, view_names
@@ -27,10 +27,12 @@ from ..inference.support import Support
 # %% ../../nbs/api/diagnostics/03_study_checks.ipynb #737950f9
 def _arms(fitted: Fitted) -> Iterator[Finding]:
     encoder = fitted.schema.encoder
-    controls, treated = fitted.study.arm_rows
-    if min(controls, treated) < FEW_ROWS:
-        yield Finding("small_arm", treated=treated, controls=controls, threshold=FEW_ROWS)
-    for arm, name in enumerate(ARM_NAMES):
+    counts = fitted.study.arm_rows
+    if min(counts) < FEW_ROWS and fitted.schema.is_single:
+        yield Finding("small_study", rows=counts[0], unit="rows", threshold=FEW_ROWS)
+    elif min(counts) < FEW_ROWS:
+        yield Finding("small_arm", counts=counts, threshold=FEW_ROWS)
+    for arm, name in enumerate(fitted.schema.roles):
         weight = fitted.study.sample.in_arm(arm).weight
         if (size := kish_size(weight)) < min(FEW_ROWS, len(weight) / 2):
             heaviest = weight.max() / weight.sum()
@@ -55,14 +57,16 @@ def allocation_pvalue(rows: SourceRows) -> float:
 
 def _clusters(fitted: Fitted, clusters: Clusters) -> Iterator[Finding]:
     sizes = clusters.sizes
-    effective = min(kish_size(sizes[:, arm].astype(np.float64)) for arm in ARMS)
-    if clusters.in_arms.min() < FEW_CLUSTERS:
+    effective = min(kish_size(sizes[:, arm].astype(np.float64)) for arm in fitted.compared)
+    if fitted.schema.is_single and len(sizes) < FEW_CLUSTERS:
+        yield Finding("small_study", rows=len(sizes), unit="clusters", threshold=FEW_CLUSTERS)
+    elif clusters.in_arms.min() < FEW_CLUSTERS:
         controls, treated = clusters.in_arms
         yield Finding("few_clusters", treated=treated, controls=controls, threshold=FEW_CLUSTERS)
     if effective < min(FEW_CLUSTERS, clusters.in_arms.min() / 3):
         largest = sizes.sum(axis=1).max() / sizes.sum()
         yield Finding("giant_cluster", proportion=largest, clusters=effective)
-    mixed = sizes[(sizes > 0).all(axis=1)]
+    mixed = sizes[np.count_nonzero(sizes, axis=1) > 1]
     rows = fitted.schema.encoder.expanded(fitted.study.sample)
     is_mixed = mixed.sum() > sizes.sum() / 4 and not fitted.schema.sites
     if is_mixed and allocation_pvalue(rows) < _ALLOCATION_CHANCE:
@@ -83,11 +87,11 @@ def _means(fitted: Fitted) -> Iterator[Finding]:
     source = fitted.source_x()
     unit = float(np.abs(source.y).max())
     spread = unit * float(np.std(source.y / unit)) if unit else 0.0
-    if not (estimate.has_arms and spread) or fitted.sites:  # sites are not weighted by size
+    if not (estimate.has_arms and spread) or fitted.schema.sites:  # sites are not weighted by size
         return
     sample_fit = fitted.learned().sample_fit if fitted.is_learned else None
     checked = _CHECKED_ROWS if fitted.is_learned else _CHECKED_ROWS_FIXED
-    for arm, name in enumerate(ARM_NAMES):
+    for arm, name in enumerate(fitted.schema.roles):
         own = (source.arm == arm) & (source.draw_rank < checked)
         rows = source[own]
         observed = float(np.average(rows.y, weights=rows.weight))

@@ -7,6 +7,7 @@ __all__ = ['EXACT_ROWS', 'settled_for_learning', 'refused_when_learning', 'Learn
 
 # %% ../../nbs/api/estimators/02_coke.ipynb #cf9dee95
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -17,7 +18,8 @@ from ..causal.populations import Source, Target
 from ..causal.published import Schedule, fit_published
 from ..causal.selection import check_objective
 from ..causal.splitting import splits
-from .base import CateEstimator, EffectModel, progress_bar
+from .base import NEED_LEARNED_KERNELS, CateEstimator, EffectModel, progress_bar
+from ..fits.outcomes import Outcome, uncensored_outcome
 from ..inference.estimate import Estimate, LearnedEstimate
 from ..inference.links import Parts
 from ..inference.scaling import Scaler
@@ -25,6 +27,7 @@ from ..kernels.base import Kernel
 from ..kernels.matern import paper_kernel
 from ..learning.combining import combine_arms, fit_members
 from ..learning.default import REPORTS, fit_default
+from ..learning.external import Guidance
 from ..learning.families import check_link, describe_outcome
 from ..learning.stages import Options
 from ..ridge.path import Plan
@@ -46,10 +49,23 @@ def refused_when_learning(solver: str) -> tuple[str, ...]:
 class LearningModel(EffectModel):
     """A model that may learn its kernels, and can say what it learned."""
 
+    objective: str
+    cross_fit: bool
+    progress: bool
+
+    def _options(self, plan: Plan, guidance: Guidance, part: Source, arm: int) -> Options:
+        """The options for the `part` of the source that compares one arm with the control."""
+        settled = settled_for_learning(plan, part)
+        return Options(settled, self.objective, self.cross_fit, replace(guidance, treated=arm))
+
+    def _progress(self, schema: Schema) -> Any:
+        steps = REPORTS * max(len(schema.arms) - 1, 1)
+        return progress_bar(steps, f"Fitting {type(self).__name__}", self.progress)
+
     @property
     def link_(self) -> dict[str, float]:
         """Each link's share in the estimate, with the largest first."""
-        return {surface.link.name: surface.share for surface in self._fitted.estimate.surfaces}
+        return {surface.link.name: surface.share for surface in self._described.estimate.surfaces}
 
     @property
     def components_(self) -> pd.DataFrame:
@@ -59,7 +75,7 @@ class LearningModel(EffectModel):
         `weight` is its share of the squared sizes in its part. These describe the fit, and are not
         findings: for that, see `heterogeneity_test`.
         """
-        return component_table(self._fitted)
+        return component_table(self._described)
 
     @property
     def relevance_(self) -> pd.DataFrame:
@@ -67,7 +83,7 @@ class LearningModel(EffectModel):
 
         Both are in the outcome's units. Only a learned kernel has them.
         """
-        return relevance_table(self._fitted)
+        return relevance_table(self._described)
 
 # %% ../../nbs/api/estimators/02_coke.ipynb #6f14530a
 class COKE(CateEstimator, LearningModel):
@@ -194,7 +210,7 @@ class COKE(CateEstimator, LearningModel):
 
     def _refused(self) -> tuple[str, ...]:
         if self.kernel is not None:
-            return ("target_clusters", "sites", "missing_outcomes")  # these need corrected averages
+            return NEED_LEARNED_KERNELS
         return refused_when_learning(self.solver)
 
     def _learns_kernels(self) -> bool:
@@ -203,21 +219,25 @@ class COKE(CateEstimator, LearningModel):
     def _order(self) -> str:
         return "by arm" if self.shuffle and self.kernel is None else super()._order()
 
-    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
+    def _learn(
+        self, source: Source, target: Target, schema: Schema, plan: Plan, guidance: Guidance
+    ) -> tuple[Estimate, Outcome]:
         if self.kernel is not None:
-            return self._published(self.kernel, source, target, plan)
+            return super()._learn(source, target, schema, plan, guidance)
         outcome = describe_outcome(source.sample, *schema.outcome_range, self.link)
 
-        def fit(two: Source) -> LearnedEstimate:
-            options = Options(settled_for_learning(plan, two), self.objective, self.cross_fit)
-            return fit_default(two, target, outcome, schema.encoder.groups(), options, bar.update)
+        def fit(part: Source, arm: int) -> LearnedEstimate:
+            options = self._options(plan, guidance, part, arm)
+            return fit_default(part, target, outcome, schema.encoder.groups(), options, bar.update)
 
-        steps = REPORTS * (len(schema.arms) - 1)
-        with progress_bar(steps, "Fitting COKE", self.progress) as bar:
+        with self._progress(schema) as bar:
             members = fit_members(source, schema.arm_names, fit)
-        return combine_arms(source, target, members, plan)
+        return combine_arms(source, target, members, plan), uncensored_outcome(schema)
 
-    def _published(self, kernel: Kernel, source: Source, target: Target, plan: Plan) -> Estimate:
+    def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
+        """The published method."""
+        kernel = self.kernel
+        assert kernel is not None
         Z = source.sample.Z
         plan = plan.settle((source.n + 1) // 2, source.rows.lazy)
         schedule = Schedule.of(self.penalties, source.n, kernel.bound(Z))

@@ -9,6 +9,7 @@ __all__ = ['SurvivalCOKE']
 import math
 import numbers
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,14 +20,12 @@ from ..causal.selection import check_objective
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats, as_decimal
 from ..diagnostics.checks import checked_population
-from .base import progress_bar
-from .coke import LearningModel, refused_when_learning, settled_for_learning
+from .coke import LearningModel, refused_when_learning
 from ..findings.alerts import held_back
 from ..fits.outcomes import Outcome
 from ..fits.pairs import against_control
 from ..inference.estimate import Estimate
-from ..learning.default import REPORTS
-from ..learning.stages import Options
+from ..learning.external import Guidance
 from ..ridge.path import Plan
 from ..survival.curves import curves_of, numbers_at_risk, study_curves
 from ..survival.fitting import fit_survival
@@ -109,6 +108,7 @@ class SurvivalCOKE(LearningModel):
         sites: Any = None,
         fixed_target: bool = False,
         randomised: bool = False,
+        external: Any = None,
     ) -> Self:
         """Learn the effect on survival from the source, tuned for the target.
 
@@ -126,7 +126,7 @@ class SurvivalCOKE(LearningModel):
             Whether the target is everyone of interest, such as all of a firm's customers, and not
             a sample. Every interval then leaves out the target's sampling error, also for rows
             that a later call passes.
-        randomised : bool
+        randomised, external
             As for `COKE.fit`.
 
         Returns
@@ -135,7 +135,8 @@ class SurvivalCOKE(LearningModel):
         """
         time, event = time_and_event(time, event)
         design = StudyDesign(sample_weight, clusters, sites)
-        source = SourceInput(time, T, X, W, design, event, cause=self.cause, randomised=randomised)
+        options: dict[str, Any] = {"randomised": randomised, "external": external}
+        source = SourceInput(time, T, X, W, design, event, cause=self.cause, **options)
         target = TargetInput(X_target, StudyDesign(target_weight, target_clusters), "X_target")
         return self._fit(source, target, fixed_target)
 
@@ -275,12 +276,9 @@ class SurvivalCOKE(LearningModel):
         return "by arm" if self.shuffle else "given"
 
     def _learn(
-        self, source: Source, target: Target, schema: Schema, plan: Plan
+        self, source: Source, target: Target, schema: Schema, plan: Plan, guidance: Guidance
     ) -> tuple[Estimate, Outcome]:
-        def options(part: Source) -> Options:
-            return Options(settled_for_learning(plan, part), self.objective, self.cross_fit)
-
+        options = partial(self._options, plan, guidance)
         horizon = as_decimal(float(self.horizon))
-        steps = REPORTS * (len(schema.arms) - 1)
-        with progress_bar(steps, "Fitting SurvivalCOKE", self.progress) as bar:
+        with self._progress(schema) as bar:
             return fit_survival(source, target, schema, horizon, self.estimand, options, bar.update)

@@ -30,6 +30,7 @@ _SPECIFICATIONS: dict[str, Callable[[Any], Any]] = {
     "joined": lambda values: ", ".join(map(str, values)),
     "tuple": tuple,
     "dict": dict,
+    "arms": lambda n: f"{n[1]} treated and {n[0]} control" if n[1:] else n[0],
     "view": lambda name: "a combination of covariates" if name is None else repr(name),
 }
 

@@ -19,9 +19,15 @@ _FEW_SITES = on_overlap(
 )
 STUDY = {
     "small_arm": on_overlap(
-        "The source has only {treated} treated and {controls} control rows. With under "
+        "The source has only {counts:arms} rows. With under "
         "{threshold} in an arm, little can be learned about who benefits. Use the ATE at most.",
         "An arm is so small that little can be learned about who benefits.",
+        gravity=32,
+    ),
+    "small_study": on_overlap(
+        "The study's one arm has only {rows} {unit}. With under {threshold}, little can be "
+        "adjusted for, and intervals are rough. Report that number beside them.",
+        "The study is so small that little can be adjusted for, and its intervals are rough.",
         gravity=32,
     ),
     "heavy_sample_weights": on_overlap(
@@ -103,7 +109,7 @@ _THIN_FOLLOW_UP = on_overlap(
     gravity=26,
 )
 _RARE_CAUSE = on_overlap(
-    "Cause {cause!r} has only {treated} treated and {controls} control events by the horizon. "
+    "Cause {cause!r} has only {counts:arms} events by the horizon. "
     "With under {threshold} in an arm, its ratios are unreliable or undefined (NaN), and its "
     "intervals are rough.",
     "A cause has very few events in an arm, so its ratios are unreliable and its intervals are "
@@ -158,8 +164,8 @@ _BEYOND = on_overlap(
 )
 TARGET = {
     "no_support": _UNSUPPORTED.after(
-        "{proportion:.0%} of {population} is unsupported: the source has no treated rows, or no "
-        "controls, that resemble it, mostly in {column:view}."
+        "{proportion:.0%} of {population} is unsupported: an arm of the source has no rows that "
+        "resemble it, mostly in {column:view}."
     ),
     "thin_support": _UNSUPPORTED.after(
         "{proportion:.0%} of {population} is unsupported: the source has only {rows} row(s) in "
@@ -190,7 +196,7 @@ TARGET = {
         gravity=21,
     ),
     "narrow_target": on_overlap(
-        "Only {treated} treated and {controls} control rows of the source lie within the range of "
+        "Only {counts:arms} rows of the source lie within the range of "
         "{population}. Its averages rest on them or, with under {threshold} in an arm, on the "
         "model and their neighbours. Widen it if you can.",
         "Very few of the study's people lie within the target's range, so its averages rest on "

@@ -26,6 +26,7 @@ from ..inference.estimate import Columns, mean_outcome
 from ..inference.intervals import TO_STATISTICS
 from ..inference.links import DIFFERENCE
 from ..inference.projection import Modelled, Projection, model_over, project
+from ..ridge.functions import Functions
 from ..tables.targets import Population
 
 # %% ../../nbs/api/fits/04_averagers.ipynb #9e472154
@@ -127,14 +128,15 @@ class ByStudy(Averager):
         return self._corrected(fitted, modelled, own, of_curves)
 
     def ate_weights(self, fitted: Fitted, population: Population) -> Floats:
-        return np.asarray(self.means(fitted, population, None, False).weights[:, 0] @ DIFFERENCE)
+        weights = self.means(fitted, population, None, False).weights
+        return np.asarray(weights[:, 0] @ fitted.contrast)
 
     def unshrunk_effects(self, fitted: Fitted, Z: Floats) -> Floats:
         designs = zip(
             _correction(fitted).balancer.in_target, self._missed(fitted, False), strict=True
         )
-        control, treated = (design @ coefficients for design, coefficients in designs)
-        return super().unshrunk_effects(fitted, Z) + (treated - control)(Z)[:, 0]
+        missed = Functions.stack([design @ coefficients for design, coefficients in designs])
+        return super().unshrunk_effects(fitted, Z) + (missed @ fitted.contrast)(Z)[:, 0]
 
     def after_reading(self, fitted: Fitted, population: Population) -> "ByStudy":
         kinds = (False, True) if fitted.outcome.has_curves else (False,)

@@ -28,7 +28,7 @@ from ..inference.arm_means import ArmMeans
 from ..inference.balancing import Correction
 from ..inference.estimate import Estimate, LearnedEstimate
 from ..inference.intervals import Average
-from ..inference.links import DIFFERENCE
+from ..inference.links import contrast_of
 from ..inference.mixed_model import SiteFit
 from ..inference.support import COMBINED_VIEWS, Scores, Support
 from ..tables.frames import as_table, fingerprint
@@ -116,7 +116,7 @@ class Averager(ABC):
 
     def unshrunk_effects(self, fitted: "Fitted", Z: Floats) -> Floats:
         """Effects at the `inputs` Z, whose mean over a wide population is its ATE."""
-        return fitted.estimate.contrasts(Z, DIFFERENCE[None])[0][:, 0]
+        return fitted.estimate.contrasts(Z, fitted.contrast[None])[0][:, 0]
 
     def after_reading(self, fitted: "Fitted", population: Population) -> "Averager":
         """The same, with what it needs of a fitted target that is on Dask and will not be held."""
@@ -160,6 +160,7 @@ class Fitted:
     target: FittedTarget
     seed: int
     findings: tuple[Finding, ...] = ()
+    external: "Fitted | None" = None  # the fit to any external rows, for the same target
     cache: dict[Any, Any] = field(default_factory=dict, init=False)  # its pairs and summaries
 
     def means(
@@ -172,10 +173,20 @@ class Fitted:
         with serial_blas():
             return self.averager.means(self, population or self.target, terms, of_curves)
 
-    def average(self, population: Population | None = None, arms: Sequence[int] = ARMS) -> Average:
-        """Two arms' means there, and their difference."""
+    def average(self, population: Population | None = None, arms: Sequence[int] = ()) -> Average:
+        """Two arms' means there with their difference, or else the only arm's mean."""
         with serial_blas():
-            return self.means(population).contrast(arms)[0]
+            return self.means(population).contrast(arms or self.compared)[0]
+
+    @property
+    def compared(self) -> Sequence[int]:
+        """The numbers of the first two arms, or of the only one."""
+        return ARMS[: len(self.schema.arms)]
+
+    @property
+    def contrast(self) -> Floats:
+        """Their loadings in the main answer."""
+        return contrast_of(len(self.schema.arms))
 
     @property
     def responses(self) -> SourceRows:
@@ -238,6 +249,7 @@ class Fitted:
             outcome=self.outcome.for_rows(),
             estimate=self.estimate.for_rows(),
             averager=self.averager.for_rows(),
+            external=None,
             study=replace(self.study, larger_sample=None, other_arms=None, without_outcome=None),
             target=replace(self.target, rows=Partitions([self.target.held[:0]])),
         )

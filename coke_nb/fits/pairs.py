@@ -159,5 +159,7 @@ def pair_of(whole: Fitted, control: int, treated: int) -> Fitted:
 
 
 def against_control(whole: Fitted) -> list[Fitted]:
-    """The fit for each arm but the control."""
+    """The fit for each arm but the control. One arm has only its own."""
+    if whole.schema.is_single:
+        return [whole]
     return [pair_of(whole, CONTROL_ARM, arm) for arm in range(1, len(whole.schema.arms))]

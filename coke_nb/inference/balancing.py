@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from ..causal.populations import ARMS, NO_SITE, SourceRows
+from ..causal.populations import ARMS, CONTROL_ARM, NO_SITE, SourceRows
 from ..compute.arrays import Bools, Floats, Ints, spans
 from .links import DIFFERENCE, Parts
 from .mixed_model import MIDPOINT, site_totals
@@ -186,24 +186,28 @@ class Balancer(ABC):
 # %% ../../nbs/api/inference/07_balancing.ipynb #70d37110
 @dataclass(frozen=True, eq=False)
 class JointBalancer(Balancer):
-    """Two arms that share one design."""
+    """Two arms that share one design, or one arm, whose design has no part for an effect."""
 
     at_source: Parts
     at_target: Parts
     bias_root: Floats
     prior: BalancingPrior | None = None  # for combining fits to several arms; it is not saved
 
+    @property
+    def _arms(self) -> Sequence[int]:
+        return ARMS if self.at_source.effect.bases else [CONTROL_ARM]
+
     @cached_property
     def in_source(self) -> Sequence[Functions]:
-        return [self.at_source.arm(arm) for arm in ARMS]
+        return [self.at_source.arm(arm) for arm in self._arms]
 
     @cached_property
     def in_target(self) -> Sequence[Functions]:
-        return [self.at_target.arm(arm) for arm in ARMS]
+        return [self.at_target.arm(arm) for arm in self._arms]
 
     @property
     def blocks(self) -> Sequence[slice]:
-        return [slice(0, self.at_source.effect.width)] * len(ARMS)
+        return [slice(0, self.at_source.effect.width)] * len(self._arms)
 
     def bias(self, coefficients: Floats) -> Floats:
         return coefficients @ self.bias_root

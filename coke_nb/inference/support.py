@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..causal.populations import ARMS, CONTROL_ARM, TREATED_ARM, SourceRows
+from ..causal.populations import SourceRows
 from ..compute.arrays import Floats, Ints
 from .scaling import Scaler
 from .settings import INFERENCE
@@ -32,7 +32,7 @@ class Views:
         spread = X.T @ X / n + (INFERENCE.support_ridge + d / n) * np.eye(d)
         self.whitener = np.linalg.inv(np.linalg.cholesky(spread)).T
         self.whitened = X @ self.whitener
-        control, treated = (self.whitened[source.arm == arm] for arm in ARMS)
+        control, treated = (self.whitened[source.arm == arm] for arm in (0, source.arms[-1]))
         gap = treated.mean(axis=0) - control.mean(axis=0)
         chance = stats.chi2.sf(gap @ gap * len(control) * len(treated) / n, d)
         self.between_arms = gap if chance < INFERENCE.support_chance else np.zeros(d)
@@ -80,16 +80,16 @@ class Support:
         self.ordered = self._ordered(self.views(source.Z, self.views.shift(source.Z[:0])))
 
     def _ordered(self, placed: Floats) -> list[list[Floats]]:
-        """For each view, the sorted places of the controls, of the treated, and of everyone."""
-        groups = [self.source.arm == CONTROL_ARM, self.source.arm == TREATED_ARM, slice(None)]
+        """For each view, the sorted places of each arm, and then of everyone."""
+        groups = [*(self.source.arm == arm for arm in self.source.arms), slice(None)]
         return [[np.sort(view[rows]) for rows in groups] for view in placed.T]
 
     def separating(self) -> list[int]:
         """The views in which the arms never meet."""
         return [
             view
-            for view, (control, treated, _) in enumerate(self.ordered)
-            if control[-1] < treated[0] or treated[-1] < control[0]
+            for view, (*arms, _) in enumerate(self.ordered)
+            if min(arm[-1] for arm in arms) < max(arm[0] for arm in arms)
         ]
 
     def _window(self, everyone: Floats, z: Floats) -> tuple[Floats, Floats]:
@@ -122,8 +122,9 @@ class Support:
                 if len(members) >= INFERENCE.fewest_crowding_rows
                 else 0.0
             )
-            inside = [_between(ordered[view][arm], low, high) for arm in ARMS]
-            for arm, other in zip(ARMS, inside[::-1], strict=True):
+            inside = [_between(ordered[view][arm], low, high) for arm in self.source.arms]
+            for arm in self.source.arms:
+                other = sum(inside) - inside[arm]
                 count = inside[arm] * self.arm_rows[arm] / self.sampled[arm]
                 chance = (1 - self.sampled[arm] / self.sampled.sum()) ** other
                 vouched = (other > 0) & (chance > INFERENCE.support_chance)

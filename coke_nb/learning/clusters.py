@@ -76,7 +76,8 @@ def with_correlation(
         parts = (scaled[cell[groups] == number] for number in range(len(solver.sums)))
         return np.array([part.T @ part for part in parts])
 
-    shared = total_over_groups(rows, group_of, values, finish, clusters.sizes.ravel())
+    sizes = np.pad(clusters.sizes, [(0, 0), (0, len(ARMS) - clusters.sizes.shape[1])])
+    shared = total_over_groups(rows, group_of, values, finish, sizes.ravel())
     return NystromSolver((solver.sums - shared) / (1 - correlation), solver.dictionary)
 
 # %% ../../nbs/api/learning/12_clusters.ipynb #e845bea6

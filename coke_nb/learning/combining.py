@@ -14,12 +14,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..causal.populations import CONTROL_ARM, Source, SourceRows, Target
+from ..causal.populations import ARMS, CONTROL_ARM, Source, SourceRows, Target
 from ..causal.splitting import centre_pool
 from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions, sum_tiles
 from ..compute.threads import kept_threads
-from ..inference.balancing import (
+from coke_nb.inference.balancing import (
     BalancingPrior,
     Correction,
     JointBalancer,
@@ -48,15 +48,15 @@ Member = TypeVar("Member")
 
 
 def fit_members(
-    source: Source, names: Sequence[str], fit: Callable[[Source], Member]
+    source: Source, names: Sequence[str], fit: Callable[[Source, int], Member]
 ) -> list[Member]:
-    """The `fit` of each arm against the control. The arms have these `names`."""
-    if len(names) == 2:
-        return [fit(source)]
+    """The `fit` of each arm, by its number, against the control. The arms have these `names`."""
+    if len(names) <= len(ARMS):
+        return [fit(source, len(names) - 1)]
     members = []
     for arm, name in enumerate(names[1:], 1):
         try:
-            members.append(fit(source.against_control(arm)))
+            members.append(fit(source.against_control(arm), arm))
         except ValueError as error:
             pair = f"For T = {name} (treated) against T = {names[0]} (control)"
             raise ValueError(f"{pair}: {error}") from error

@@ -16,7 +16,7 @@ from ..causal.populations import ARMS, NO_SITE, Source, SourceRows, TargetRows
 from ..compute.arrays import Floats, Ints
 from ..compute.products import quadratic_form
 from ..compute.rows import Partitions, group_totals, sum_tiles
-from ..inference.balancing import (
+from coke_nb.inference.balancing import (
     Balancer,
     BalancingPrior,
     Correction,
@@ -28,7 +28,7 @@ from ..inference.balancing import (
 from ..inference.corrected import CorrectedMeans
 from ..inference.estimate import LearnedEstimate
 from ..inference.intervals import kish_size
-from ..inference.links import DIFFERENCE, Parts
+from ..inference.links import DIFFERENCE, Parts, contrast_of
 from ..inference.mixed_model import MIDPOINT, MetaAnalysis, site_totals
 from ..inference.projection import ProjectionRows, ProjectionTarget, model_over
 from ..inference.sandwich import JointDesign
@@ -36,7 +36,7 @@ from ..inference.settings import INFERENCE
 from ..inference.uncertainty import square_root
 from .clusters import columns_of_sites, group_of, within_correlation
 from .confounders import OverW
-from .large import (
+from coke_nb.learning.large import (
     Totals,
     calibration,
     errors_of_all_rows,
@@ -61,12 +61,20 @@ def _between_sites(means: Floats, sizes: Floats) -> Floats:
     return np.asarray(to_levels * [analysis.variance for analysis in analyses] @ to_levels.T)
 
 
+def _one_arm_at_sites(weight: Floats, means: Floats, sizes: Floats) -> WorkingCovariance:
+    """The covariance in which each site has one level, from the sites' standardised means."""
+    is_seen = sizes > 0
+    between = MetaAnalysis.about_a_mean(means[is_seen], 1 / sizes[is_seen]).variance
+    precisions = sizes / (1 + between * sizes)
+    return WorkingCovariance(weight, 0.0, np.full((2, 2), between), precisions)
+
+
 def working_covariance(
     source: Source, residual: Floats, expansion: Floats
 ) -> tuple[WorkingCovariance, float]:
     """The working covariance, and the noise that is its unit, from the index's residuals."""
     rows = source.stored
-    sizes = expansion * [kish_size(rows.in_arm(arm).weight) for arm in ARMS]
+    sizes = expansion * [kish_size(rows.in_arm(arm).weight) for arm in rows.arms]
     weight = rows.weight * (sizes / np.bincount(rows.arm, rows.weight))[rows.arm]
     if source.sites:
         columns = np.column_stack([weight, weight * residual])
@@ -80,6 +88,8 @@ def working_covariance(
     if source.clusters is not None:
         correlation = within_correlation(len(ARMS) * rows.cluster + rows.arm, residual)
         noise *= source.clusters.design_effect(correlation)
+    if source.sites and source.is_single:
+        return _one_arm_at_sites(weight, means[:, 0] / np.sqrt(noise), in_sites[:, 0]), noise
     between = _between_sites(means / np.sqrt(noise), in_sites) if source.sites else None
     return WorkingCovariance(weight, correlation, between), noise
 
@@ -153,7 +163,7 @@ def model_leverage(fit: LinkFit, source: Source) -> Floats:
         ridge *= source.clusters.design_effect(learned.correlation)
     forms = design.in_features(design.bread(gram, ridge))
     leverage = np.empty(len(rows))
-    for arm in ARMS:
+    for arm in rows.arms:
         own = rows.arm == arm
         features = fit.dictionary.features(rows.Z[own])
         if source.clusters is None:
@@ -264,10 +274,11 @@ def tie_level(estimate: LearnedEstimate, stored: SourceRows, source: TargetRows)
     modelled = model_over(designs, correction.over_w, estimate.to_average, np.asarray, target)
     averages = CorrectedMeans(correction, correction.residuals, stored, modelled)
     gaps = (averages.value - modelled.means).ravel()
-    variance = averages.noise_variances(DIFFERENCE.reshape(1, 1, -1, 1)).item()
+    contrast = contrast_of(len(gaps))
+    variance = averages.noise_variances(contrast.reshape(1, 1, -1, 1)).item()
     allowed = SETTINGS.level_tolerance * np.sqrt(variance)
-    gap = abs(float(gaps @ DIFFERENCE))
+    gap = abs(float(gaps @ contrast))
     if not gap > allowed:
         return estimate
-    control, treated = ((1 - allowed / gap) * gaps / modelled.slopes.ravel()).tolist()
-    return replace(estimate, level=(control, treated))
+    levels = ((1 - allowed / gap) * gaps / modelled.slopes.ravel()).tolist()
+    return replace(estimate, level=(levels[0], levels[-1]))

@@ -14,21 +14,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ..causal.populations import ARMS, Source, SourceRows, Target, TargetRows
+from ..causal.populations import Source, SourceRows, Target, TargetRows
 from ..causal.selection import Fold
 from ..causal.splitting import SAMPLE_ROWS, centre_pool
 from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions
 from ..compute.threads import in_threads, kept_threads
 from ..inference.balancing import Correction
-from ..inference.estimate import Borrowing, LearnedEstimate
+from ..inference.estimate import Borrowing, LearnedEstimate, SingleArmEstimate
 from ..inference.intervals import kish_size
-from ..inference.links import Surface, mixed
+from ..inference.links import Parts, Surface, mixed
 from ..inference.scaling import Scaler
 from ..inference.settings import INFERENCE
+from ..inference.uncertainty import Uncertainty
 from ..kernels.shapes import Gate
 from .confounders import OverW, average_out_w
 from .correcting import CorrectionParts, tie_level
+from .external import UNGUIDED, Guidance
 from .families import OutcomeScale
 from .gates import far_share, learn_gate
 from .link_choice import learn_links
@@ -40,6 +42,7 @@ from .selection import Patterns, either, patterns_in_study, patterns_of_target
 from .settings import SETTINGS
 from .stages import LinkFit, Options, fit_link, take_sums
 from .transforms import learn_scaler, original_slopes
+from ..ridge.functions import Functions
 from ..ridge.path import Plan
 
 # %% ../../nbs/api/learning/28_default.ipynb #e3b5641d
@@ -62,6 +65,8 @@ def relevance(
 
 # %% ../../nbs/api/learning/28_default.ipynb #fa1f8d22
 def _records(fits: Sequence[LinkFit], unit: float) -> tuple[Fold, ...]:
+    if not fits[0].folds:
+        return ()
     shares = [fit.surface.share for fit in fits]
     names = [
         name if len(fits) == 1 else f"{name}, {fit.surface.link.name}"
@@ -82,7 +87,7 @@ def _records(fits: Sequence[LinkFit], unit: float) -> tuple[Fold, ...]:
 def with_equal_arms(source: Source) -> Source:
     """The source, with each arm's weights in proportion to the information that they leave."""
     drawn = source.as_drawn()
-    weights = [drawn.in_arm(arm).weight for arm in ARMS]
+    weights = [drawn.in_arm(arm).weight for arm in drawn.arms]
     factors = np.array([kish_size(weight) / weight.sum() for weight in weights])
     totals = np.bincount(source.sample.arm, source.sample.weight)
     factors *= totals.sum() / (factors @ totals)
@@ -106,10 +111,14 @@ class Scaled:
 
     @classmethod
     def of(
-        cls, source: Source, target: Target, rescaled: Callable[[SourceRows], SourceRows]
+        cls,
+        source: Source,
+        target: Target,
+        rescaled: Callable[[SourceRows], SourceRows],
+        guidance: Guidance = UNGUIDED,
     ) -> "Scaled":
         """Scale the covariates. `rescaled` does the same for the outcome."""
-        scaler = learn_scaler(source.values_seen(), source.d)
+        scaler = guidance.scaler or learn_scaler(source.values_seen(), source.d)
         source = scaler.source(source).map(rescaled)
         if len(source.sample) == source.n:  # a small Dask table need not be read again
             source = replace(source, rows=Partitions([source.sample]))
@@ -142,7 +151,7 @@ class Scaled:
         return self.over_w.completed(self.target.sample) if self.over_w else self.target.sample
 
 
-def context_of(data: Scaled, plan: Plan) -> Context:
+def context_of(data: Scaled, plan: Plan, guidance: Guidance = UNGUIDED) -> Context:
     """What every search shares, including the gate that marks the rows near the target."""
     source = data.source
     in_study = patterns_in_study(data.people, source.without_outcome)
@@ -153,6 +162,7 @@ def context_of(data: Scaled, plan: Plan) -> Context:
         unlogged=original_slopes(data.scaler, source.sample.Z),
         centres=min(plan.n_centres or SETTINGS.centres, SETTINGS.centres),
         seed=plan.seed,
+        taught=guidance.components(data.people),
     )
 
 
@@ -192,8 +202,12 @@ def debias(
 ) -> LearnedEstimate:
     """The estimate as a function of X alone, with its uncertainty at a row."""
     surfaces = tuple(fit.surface for fit in fits)
-    uncertainty, sites = refit(fits[0], surfaces, data.source, is_censored)
-    estimate = LearnedEstimate(
+    kind: type[LearnedEstimate] = SingleArmEstimate
+    uncertainty, sites = Uncertainty(Parts(None, Functions.of([], width=1)), ()), None
+    if not data.source.is_single:
+        kind = LearnedEstimate
+        uncertainty, sites = refit(fits[0], surfaces, data.source, is_censored)
+    estimate = kind(
         data.scaler,
         surfaces,
         _records(fits, unit),
@@ -221,7 +235,7 @@ def _correction(
     residuals = corrector.residuals(y, values, at_limit, limits)
     if over_w is not None:
         gaps = mixed(surfaces, over_w.sample.Z)[0] - mixed(estimate.surfaces, over_w.without_w)[0]
-        residuals = replace(residuals, gaps=gaps[:, :, None])
+        residuals = replace(residuals, gaps=gaps[:, rows.arms, None])
     residuals = corrector.for_all_rows(residuals, fits[0].learned.residuals, fits[0].totals)
     return corrector.correction(residuals)
 
@@ -252,7 +266,7 @@ def _relevances(
 
 
 def _borrowing(data: Scaled, gate: Gate | None, fits: Sequence[LinkFit]) -> Borrowing:
-    if gate is None:
+    if gate is None or data.source.is_single:
         return Borrowing(far_share=0.0, borrowed_share=1.0)
     borrowed = sum(fit.surface.share * fit.borrowed_share() for fit in fits)
     return Borrowing(far_share(gate, data.source_x), borrowed)
@@ -283,8 +297,8 @@ def fit_default(
     report: Callable[[], object],
 ) -> LearnedEstimate:
     """Learn the kernels and run COKE. `groups` lists each covariate's columns."""
-    data = Scaled.of(source, target, outcome.scaled)
-    context = context_of(data, options.plan)
+    data = Scaled.of(source, target, outcome.scaled, options.guidance)
+    context = context_of(data, options.plan, options.guidance)
     sample = data.source.as_drawn()
     searches = [Search(sample, data.source.d, family, context) for family in outcome.families]
     fits = fit_links(data, searches, options, report, refits_a_sample(source, options.plan))

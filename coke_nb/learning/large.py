@@ -109,7 +109,7 @@ def calibration(
     arm_weights = (np.bincount(rows.arm, w) for w in (balancer.covariance.weight, rows.weight))
     gaps = (whole.centred_score() - stored.centred_score()) * np.divide(*arm_weights)[:, None, None]
     whitened = sum(
-        design.dictionary.coefficients(balancer.in_source[arm]).T @ gaps[arm] for arm in ARMS
+        design.dictionary.coefficients(balancer.in_source[arm]).T @ gaps[arm] for arm in rows.arms
     )
     moves = balancer.at(rows, np.transpose(whitened))
     site = np.maximum(rows.site, 0)
@@ -263,8 +263,9 @@ def sum_and_keep(
     ]
     rates = [
         keeping_rate(links[0].measure(few[~for_bread].in_arm(arm), arm)[1], 1 / expansion)
-        for arm, expansion in zip(ARMS, source.expansion, strict=True)
+        for arm, expansion in enumerate(source.expansion)
     ]
+    rates += [0.0] * source.is_single  # for the cells that stay empty
     summing = None
     if len(source.stored) < source.n:
         summing = partial(Totals.of, sites=source.sites, clusters=stored_clusters(source.stored))

@@ -24,7 +24,7 @@ from .marginal_likelihood import PARTS
 from .noise import Linearisation
 from .search import Search
 from .settings import SETTINGS
-from .widening import (
+from coke_nb.learning.widening import (
     Unseen,
     WidenedKernels,
     broad_kernel,
@@ -105,5 +105,6 @@ def summarise_search(
         for part, function in zip(PARTS, [arms @ np.full(2, 0.5), pilot.effect], strict=True)
     ]
     of_sites = columns_of_sites(space.rows, space.d)
+    parts = parts[: len(space.parts)]
     wider = wider_kernels(models, parts, noise, n, of_sites, search.context.selecting)
     return Pilot(models, wider, pilot, linearisation, noise, correlation, levels)

@@ -58,6 +58,7 @@ class Context:
     centres: int = SETTINGS.centres
     seed: int = 0
     selecting: Patterns = field(default_factory=dict)  # by which people were selected
+    taught: Sequence[Component] = ()  # the patterns that external rows suggest
     materns: dict[tuple[int, ...], FiniteKernel] = field(default_factory=dict)  # built so far
 
 

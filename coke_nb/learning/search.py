@@ -19,9 +19,8 @@ from ..inference.links import InverseSlope
 from ..kernels.base import Constant
 from ..kernels.shapes import Curves, Rule, Unlogged
 from .families import Family
-from .marginal_likelihood import (
+from coke_nb.learning.marginal_likelihood import (
     EFFECT,
-    PARTS,
     PROGNOSTIC,
     Component,
     Part,
@@ -45,9 +44,13 @@ class Search:
         self.context = context
         self.proposer = Proposer(self.space, context)
         self.materns = MaternProposer(self.proposer)
-        gates = [context.gate, context.gate.opposite] if context.gate else []
+        gates = [context.gate, context.gate.opposite] if context.gate and self.has_effect else []
         self.gated = [Part(is_effect=True, gate=gate) for gate in gates]
         self.linearise(np.full(len(sample), family.start()), "plain")
+
+    @property
+    def has_effect(self) -> bool:
+        return EFFECT in self.space.parts
 
     @property
     def has_enough_events(self) -> bool:
@@ -120,6 +123,7 @@ def propose(
     for part in parts:
         offers += proposer.dense(part) + proposer.slopes(model, part) + proposer.curves(model, part)
         offers += _copies(search, model, part)
+        offers += [component for component in search.context.taught if component.part == part]
         offers += propose_rules(proposer, model, part) if rules else []
     return offers
 
@@ -144,8 +148,11 @@ def grow(
 # %% ../../nbs/api/learning/18_search.ipynb #63a67a15
 def first_model(search: Search) -> Model:
     noise = search.spread(np.full(len(search.space.Z), search.family.start()))
-    model = replace(INTERCEPTS, noise=max(noise, SETTINGS.least_noise))
-    dense = search.proposer.dense(PROGNOSTIC) + search.proposer.dense(EFFECT)
+    parts = search.space.parts
+    absent = [component for component in INTERCEPTS.variances if component.part not in parts]
+    model = replace(INTERCEPTS.swap(absent, {}), noise=max(noise, SETTINGS.least_noise))
+    dense = [offer for part in parts for offer in search.proposer.dense(part)]
+    dense += search.context.taught
     model = step(search.space, model, dense)
     if search.family.kind == "real":
         return model
@@ -166,6 +173,8 @@ def start_small(searches: Sequence[Search]) -> None:
 
 
 def _surfaces(search: Search, model: Model, part: Part) -> list[Component]:
+    if part not in search.space.parts:
+        return []
     return search.materns.afresh(model, part) + propose_direction(search.proposer, model, part)
 
 
@@ -174,7 +183,7 @@ def best_model(search: Search, first: Model) -> Model:
     space = search.space
     if not search.has_enough_events:
         return step(space, first.swap(first.components(EFFECT), {}), parts=[])
-    parts = [*PARTS, *search.gated]
+    parts = [*space.parts, *search.gated]
     model = step(space, first, propose(search, first, parts, rules=False))
     model = search.newton_step(model, "learned")
     model = step(space, model, _surfaces(search, model, PROGNOSTIC), [PROGNOSTIC])
@@ -207,8 +216,9 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
     proposer = search.proposer
     offers = proposer.dense(PROGNOSTIC) + proposer.slopes(best, PROGNOSTIC)
     if search.has_enough_events:
+        offers += propose(search, best, [*search.space.parts, *search.gated])
+    if search.has_enough_events and search.has_effect:
         effect = best.components(EFFECT)
-        offers += propose(search, best, [*PARTS, *search.gated])
         offers += propose(search, best.swap(effect, {}), [EFFECT]) if effect else []
         offers += _surfaces(search, best, EFFECT) + propose_risk_score(proposer, best)
         cost = choice_cost(len(effect))
@@ -217,6 +227,6 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
         cost = choice_cost(2 * len(prognostic))
         offers += [Component(EFFECT, c.kernel, cost) for c in prognostic]
         best, offers = with_other_cuts(proposer, best, offers)
-    if search.family.link.name != "identity":
+    if search.family.link.name != "identity" and search.has_effect:
         offers.append(_constant_difference(search, best))
     return averaged_models(search.space, best, offers)

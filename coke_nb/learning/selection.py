@@ -212,7 +212,7 @@ def _patterns_among(people: SourceRows, is_chosen: Bools) -> Patterns:
 
 def patterns_in_study(seen: SourceRows, unseen: SourceRows | None) -> Patterns:
     """The patterns that decide who is treated among those `seen`, and who has no outcome."""
-    patterns = _patterns_among(seen, seen.arm > 0)
+    patterns = _patterns_among(seen, seen.arm > 0) if seen.arm.any() else {}
     if unseen is None or not unseen.weight.any():
         return patterns
     everyone = seen.followed_by(unseen)

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from ..causal.populations import Source, SourceRows, Target, TargetRows
-from ..causal.ra_learner import in_cells
+from ..causal.populations import CONTROL_ARM, Source, SourceRows, Target, TargetRows
+from ..causal.ra_learner import cells_of, in_cells
 from ..causal.selection import Fold, error_products, loss_matrix
 from ..causal.splitting import Split, centre_pool, splits
 from ..compute.arrays import Floats, spans
@@ -23,6 +23,7 @@ from ..compute.threads import in_threads
 from ..inference.links import DIFFERENCE, Parts, Surface
 from .candidates import RIDGE_MULTIPLES, RIDGE_WEIGHTS, fit_arms_jointly
 from .clusters import with_correlation
+from .external import UNGUIDED, Guidance
 from .large import InfluentialRows, Totals, sum_and_keep
 from .noise import floored_slope
 from .pilot import Pilot
@@ -30,7 +31,7 @@ from .settings import SETTINGS
 from ..ridge.functions import Functions
 from ..ridge.nystrom import Dictionary, NystromSolver
 from ..ridge.path import Plan
-from ..ridge.problem import RidgeRows, Solver
+from ..ridge.problem import Cell, RidgeRows, Solver
 
 # %% ../../nbs/api/learning/24_stages.ipynb #932d737d
 def combine(H: Floats, prior: Floats, sharpness: float) -> Floats:
@@ -68,6 +69,7 @@ class Options:
     plan: Plan
     objective: str = "cate"
     cross_fit: bool = True
+    guidance: Guidance = UNGUIDED
 
 
 def judge_candidates(
@@ -115,7 +117,7 @@ def _solver(learned: Pilot, dictionary: Dictionary, source: Source, plan: Plan) 
         response, precision = learned.working(rows)
         return in_cells(replace(rows, y=response), rows.weight * precision)
 
-    return plan.solver_for(source.rows.map(ridge_rows), source.counts.size, lambda: dictionary)
+    return plan.solver_for(source.rows.map(ridge_rows), source.cells, lambda: dictionary)
 
 
 def take_sums(
@@ -154,6 +156,29 @@ class LinkFit:
         return float(by_model @ [not model.is_gated for model in self.learned.models])
 
 
+def _both_stages(
+    solver: Solver, learned: Pilot, source: Source, completed: TargetRows, options: Options
+) -> tuple[Parts, list[Fold]]:
+    """The candidates' mixture, and the record of each split."""
+    folds = len(source.counts)
+    weights, losses = judge_candidates(solver, learned, folds, completed, options)
+    fits = [model.fit(solver, range(folds), learned.noise) for model in learned.models]
+    shares = np.repeat(weights.reshape(len(fits), -1).sum(axis=1), 2) / 2
+    prognostic = Functions.stack([arms for arms, _ in fits]) @ shares
+    parts = Parts(prognostic, Functions.stack([path for _, path in fits]) @ weights)
+    names = tuple(model.name for model in learned.models for _ in RIDGE_MULTIPLES)
+    penalties = np.tile(RIDGE_MULTIPLES, len(fits)) * learned.noise / source.n
+    return parts, [Fold(penalties, loss, weights, names) for loss in losses]
+
+
+def _first_stage(solver: Solver, learned: Pilot, source: Source) -> Parts:
+    """One arm's regression. There is no effect, so there are no candidates to judge."""
+    (model,) = learned.models
+    cells = dict.fromkeys(cells_of(range(len(source.counts)), CONTROL_ARM), Cell())
+    (prognostic,) = solver.solve(model.kernels[:1], cells, np.array([learned.noise]))
+    return Parts(prognostic, Functions.of([], width=1))
+
+
 def fit_link(
     summed: SufficientStatistics, source: Source, completed: TargetRows, options: Options
 ) -> LinkFit:
@@ -164,20 +189,14 @@ def fit_link(
         assert isinstance(solver, NystromSolver)
         arguments = (source.rows, learned.working, source.clusters, learned.correlation)
         solver = with_correlation(solver, *arguments)
-    folds = len(source.counts)
-    weights, losses = judge_candidates(solver, learned, folds, completed, options)
-
-    fits = [model.fit(solver, range(folds), learned.noise) for model in learned.models]
-    shares = np.repeat(weights.reshape(len(fits), -1).sum(axis=1), 2) / 2
-    prognostic = Functions.stack([arms for arms, _ in fits]) @ shares
-    parts = Parts(prognostic, Functions.stack([path for _, path in fits]) @ weights)
+    if source.is_single:
+        parts, records = _first_stage(solver, learned, source), list[Fold]()
+    else:
+        parts, records = _both_stages(solver, learned, source, completed, options)
     link = learned.linearisation.family.link
     if link.name == "log":
         highest = float(parts.arms(source.sample.Z).max())
         link = replace(link, ceiling=min(link.ceiling, highest + SETTINGS.ceiling_margin))
-    names = tuple(model.name for model in learned.models for _ in RIDGE_MULTIPLES)
-    penalties = np.tile(RIDGE_MULTIPLES, len(fits)) * learned.noise / source.n
-    records = [Fold(penalties, loss, weights, names) for loss in losses]
     surface = Surface(link, parts)
     return LinkFit(
         surface, records, learned, summed.solver, summed.dictionary, summed.kept, summed.totals

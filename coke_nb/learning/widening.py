@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..causal.populations import SourceRows, TargetRows
+from ..causal.populations import ARMS, SourceRows, TargetRows
 from ..compute.arrays import Floats
 from ..kernels.base import Constant, Kernel, Linear, mixture
 from ..kernels.shapes import Gate, Gated, Unlogged
@@ -104,4 +104,6 @@ def wider_kernels(
         unseen = (SETTINGS.row_allowance + SETTINGS.doubt_allowance * part.doubt) * of_mean
         unseen += SETTINGS.missed_share * part.curvature
         wider.rows.append(mixture([(part.mean_kernel, 1.0), *added, (part.broad, unseen)]))
+    for kernels in vars(wider).values():
+        kernels += [mixture([])] * (len(ARMS) - len(parts))  # one arm has no effect
     return wider

@@ -22,7 +22,7 @@ from ..inference.links import ARM_LOADINGS
 from ..kernels.base import Constant, FiniteKernel, Kernel, mixture
 from ..kernels.shapes import Gate, Gated
 from .clusters import group_of, own_residual, pooling, within_correlation
-from .marginal_likelihood import PARTS, Component, Design, Part
+from .marginal_likelihood import PARTS, PROGNOSTIC, Component, Design, Part
 from .rules import RuleFinder
 from .settings import SETTINGS
 from ..ridge.functions import Functions
@@ -235,6 +235,7 @@ class Workspace:
         self.rows = sample[np.argsort(sample.arm, kind="stable")]
         self.Z = np.asfortranarray(self.rows.Z)
         self.d = d
+        self.parts = PARTS if self.rows.arm.any() else (PROGNOSTIC,)  # one arm has no effect
         self.features = Features(self.Z)
         y = self.rows.y
         self.set_response(Response(self.rows, y, np.ones(len(y)), y - y.mean()))

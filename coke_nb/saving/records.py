@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-from ..inference.links import InverseSlope, Link, Parts
+from ..inference.links import ExternalScore, InverseSlope, Link, Parts
 from ..kernels.base import Constant, Kernel, Linear, Restricted, Sum
 from ..kernels.matern import Gaussian, Matern, Sobolev
 from ..kernels.shapes import Curves, Gate, Gated, LogOdds, Rule, Unlogged
@@ -149,6 +149,10 @@ KINDS: dict[str, tuple[type[Kernel], Codec]] = {
     "inverse_slope": (
         InverseSlope,
         record(InverseSlope, "limits", link=_LINK, index=("prognostic", FUNCTIONS)),
+    ),
+    "external_score": (
+        ExternalScore,
+        record(ExternalScore, "columns", index=("function", FUNCTIONS)),
     ),
     "gate": (Gate, Codec(_GATE.write, lambda e, kernels: _GATE.read({"rules": []} | e, kernels))),
     "log_odds": (LogOdds, record(LogOdds, "last", gate=KERNEL)),

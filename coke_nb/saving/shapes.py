@@ -194,7 +194,7 @@ def _biases(n: Mapping[str, int], design: str) -> int:
 _FORMULAS: dict[str, Callable[[Mapping[str, int]], int]] = {
     "stored": lambda n: n.get("larger", n["sampled"]),
     "averaged": lambda n: n["stored"] + n.get("without_outcome", 0),
-    "described_for_a_pair": lambda n: n["described"] if n["arms"] == 2 else 0,
+    "described_for_a_pair": lambda n: n["described"] if n["arms"] <= 2 else 0,
     "biases": lambda n: _biases(n, "design"),
     "Biases": lambda n: _biases(n, "Design"),
     "Aim": lambda n: n["Design"] + 2 + 2 * n.get("Over_w", 0),
@@ -306,6 +306,7 @@ KERNEL_SHAPES: dict[str, Entry] = {
     "rule": {"factors": [(": scaled",)]},
     "unlogged": {"column": ": scaled"},
     "inverse_slope": {"index": "-> 1"},
+    "external_score": {**_COLUMNS, "index": "-> 1"},
     "gate": {"coefficients": "Coefficients", "rules": "Rules: kernels"},
     "gated": {"kernel": ": kernels", "gate": ": kernels"},
     "log_odds": {"gate": ": kernels"},
@@ -319,6 +320,8 @@ def _features(kernel: Entry, sizes: Sizes) -> set[int]:
     """The numbers of features that a kernel can have. One that is not a basis has none."""
     match kernel["kind"]:
         case "constant" | "rule" | "unlogged" | "inverse_slope" | "gate" | "log_odds":
+            return {1}
+        case "external_score":
             return {1}
         case "linear" if kernel["columns"] is None:
             return {sizes.of["scaled"], sizes.of["scaled_x"]}
@@ -392,3 +395,5 @@ def check_shapes(document: Document) -> None:
         sizes.features.append(_features(kernel, sizes))
         sizes.of["kernels"] += 1
     sizes.follow(SHAPES, document, "")
+    if external := document.get("external"):
+        check_shapes(external)

@@ -32,7 +32,7 @@ from ..inference.links import DIFFERENCE
 from ..inference.projection import ProjectionRows, ProjectionTarget
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import Gated
-from .by_model import (
+from coke_nb.sharing.by_model import (
     KEPT_CRITICAL_VALUES,
     FinishedAnswers,
     ModelAverages,
@@ -75,6 +75,16 @@ def refuse_a_marked_target(whole: Fitted) -> None:
 
 def _check(whole: Fitted) -> None:
     whole.learned("save(rows=False)")
+    if whole.schema.is_single:
+        raise NotImplementedError(
+            "save(rows=False) cannot honour a study with one arm, whose comparisons need its rows. "
+            "Save with the rows, or share a report()."
+        )
+    if whole.external is not None:
+        raise NotImplementedError(
+            "save(rows=False) cannot honour external rows, as it could not keep its promise for "
+            "their people. Save with the rows, share a report(), or fit the trial alone."
+        )
     if whole.outcome.causes:
         raise NotImplementedError(
             "save(rows=False) cannot honour the estimands 'risk' and 'time_lost', as the competing "

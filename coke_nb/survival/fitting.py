@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ..causal.populations import ARM_NAMES, Source, SourceRows, Target
+from ..causal.populations import TREATED_ARM, Source, SourceRows, Target
 from ..compute.arrays import Floats, Ints
 from ..compute.threads import kept_threads
 from ..inference.balancing import Residuals
@@ -20,7 +20,7 @@ from ..inference.estimate import LearnedEstimate
 from ..inference.links import Parts, Surface
 from ..learning.combining import combine_arms, fit_members, gathered, shared_residuals
 from ..learning.correcting import CorrectionParts
-from ..learning.default import (
+from coke_nb.learning.default import (
     Scaled,
     context_of,
     debias,
@@ -33,7 +33,7 @@ from ..learning.settings import SETTINGS
 from ..learning.stages import LinkFit, Options
 from ..ridge.functions import Functions
 from .competing import CompetingRisks
-from .follow_up import (
+from coke_nb.survival.follow_up import (
     LEAST_UNCENSORED,
     check_horizon,
     follow_up,
@@ -44,7 +44,7 @@ from .follow_up import (
 from .hazards import CAUSE_ESTIMANDS, HazardLink, modelled_curves, time_weights
 from .incidence import IncidenceLink
 from .outcomes import CensoredTime, censored_outcome
-from .residuals import (
+from coke_nb.survival.residuals import (
     Censoring,
     Survival,
     learn_censoring,
@@ -86,7 +86,7 @@ def _curve_residuals(
     if over_w is not None:
         Z = over_w.sample.Z
         given_w = survival.link.at(Z).curves(survival.parts.arms(Z))
-        gaps = given_w - estimate.to_average(over_w.without_w, modelled_curves)[0]
+        gaps = given_w[:, rows.arms] - estimate.to_average(over_w.without_w, modelled_curves)[0]
         residuals = replace(residuals, gaps=gaps)
     return corrector, corrector.for_all_rows(residuals, survival.residual_curves)
 
@@ -138,7 +138,7 @@ def _no_hazard(data: Scaled, cause: int, weights: Floats) -> Surface:
 
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """The fit of two arms."""
+    """The fit of two arms, or of the only one."""
 
     estimate: LearnedEstimate
     pseudo_outcomes: Floats
@@ -147,7 +147,7 @@ class _Member:
 
 
 @kept_threads()
-def _fit_two_arms(
+def _fit_member(
     source: Source,
     target: Target,
     times: Floats,
@@ -156,8 +156,8 @@ def _fit_two_arms(
     options: Options,
     report: Callable[[], object],
 ) -> _Member:
-    data = Scaled.of(source, target, partial(on_grid, times))
-    context = context_of(data, options.plan)
+    data = Scaled.of(source, target, partial(on_grid, times), options.guidance)
+    context = context_of(data, options.plan, options.guidance)
     sample = data.source.as_drawn()
     weights = time_weights(times, estimand)
     fit = _fit_hazard(data, 0, weights, context, options, report)
@@ -197,22 +197,22 @@ def fit_survival(
     schema: Schema,
     horizon: float,
     estimand: str,
-    options: Callable[[Source], Options],
+    options: Callable[[Source, int], Options],
     report: Callable[[], object],
 ) -> tuple[LearnedEstimate, CensoredTime]:
     """Estimate the effect on `estimand` at the `horizon`. Otherwise it is as `fit_default`."""
     times = time_grid(source.sample, horizon)
     followed = follow_up(source, times)
     names = schema.arm_names
-    check_horizon(source, followed, ARM_NAMES if len(names) == 2 else [f"{n!r}" for n in names])
+    check_horizon(source, followed, schema.roles if len(names) <= 2 else list(map(repr, names)))
 
-    def fit(two: Source) -> _Member:
+    def fit(two: Source, arm: int) -> _Member:
         groups = schema.encoder.groups()
-        return _fit_two_arms(two, target, times, estimand, groups, options(two), report)
+        return _fit_member(two, target, times, estimand, groups, options(two, arm), report)
 
     members = fit_members(source, names, fit)
     estimates = [member.estimate for member in members]
-    estimate = combine_arms(source, target, estimates, options(source).plan)
+    estimate = combine_arms(source, target, estimates, options(source, TREATED_ARM).plan)
     residuals = members[0].residuals
     if len(members) > 1:
         scaled = estimate.scaler.source(source)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..causal.populations import ARM_NAMES, CONTROL_ARM, SourceRows
+from ..causal.populations import CONTROL_ARM, SourceRows
 from ..compute.arrays import Bools, Floats, Ints
 from ..findings.finding import Finding
 from ..fits.fitted import Fitted
@@ -34,7 +34,7 @@ _FEW_AT_RISK = 10
 _THIN_FOLLOW_UP = (0.1, 0.5)
 
 
-def _follow_up(followed: FollowUp) -> Iterator[Finding]:
+def _follow_up(followed: FollowUp, roles: Sequence[str]) -> Iterator[Finding]:
     always, with_few = _THIN_FOLLOW_UP
     is_few = (followed.at_risk < _FEW_AT_RISK) & (followed.uncensored < with_few)
     is_thin = is_few | (followed.uncensored < always)
@@ -43,9 +43,9 @@ def _follow_up(followed: FollowUp) -> Iterator[Finding]:
         sound = followed.times[~is_thin.any(axis=0)]
         facts = {"rows": followed.at_risk[arm, -1], "chance": followed.uncensored[arm, -1]}
         if len(sound):
-            yield Finding("thin_at_horizon", arm=ARM_NAMES[arm], time=sound[-1], **facts)
+            yield Finding("thin_at_horizon", arm=roles[arm], time=sound[-1], **facts)
         else:
-            yield Finding("thin_throughout", arm=ARM_NAMES[arm], **facts)
+            yield Finding("thin_throughout", arm=roles[arm], **facts)
 
 
 # A cause with fewer events than this in an arm draws a warning.
@@ -53,11 +53,10 @@ FEW_CAUSE_EVENTS = 5
 
 
 def _causes(causes: Sequence[CauseLabel], followed: FollowUp) -> Iterator[Finding]:
-    for place, (controls, treated) in enumerate(followed.by_cause.T.tolist() if causes else []):
-        if min(controls, treated) < FEW_CAUSE_EVENTS:
+    for place, counts in enumerate(followed.by_cause.T.tolist() if causes else []):
+        if min(counts) < FEW_CAUSE_EVENTS:
             code = "rare_competing_cause" if place else "rare_cause"
-            counts = {"treated": treated, "controls": controls, "threshold": FEW_CAUSE_EVENTS}
-            yield Finding(code, cause=causes[place], **counts)
+            yield Finding(code, cause=causes[place], counts=counts, threshold=FEW_CAUSE_EVENTS)
 
 # %% ../../nbs/api/survival/08_outcomes.ipynb #089a89b3
 @dataclass(frozen=True, eq=False)
@@ -124,14 +123,13 @@ class CensoredTime(NonNegative):
     def stored_events(self, stored: SourceRows) -> Bools | None:
         return None if self.residuals is None else np.equal(self.stored_causes(), 0)
 
-    def _on_grid(self, stored: SourceRows) -> SourceRows:
+    def as_fitted(self, stored: SourceRows) -> SourceRows:
         cause = self.stored_causes()
-        rows = replace(stored, observed=cause >= 0, cause=np.maximum(cause, 0))
-        return on_grid(self.follow_up.times, rows)
+        return replace(stored, observed=cause >= 0, cause=np.maximum(cause, 0))
 
     def plain_outcomes(self, stored: SourceRows, of_curves: bool) -> Floats:
         times = self.follow_up.times
-        curves = pseudo_values(self._on_grid(stored), len(times))
+        curves = pseudo_values(on_grid(times, stored), len(times))
         lost = (1 - curves) @ time_weights(times, self.estimand)
         return curves if of_curves else self.range[1] * (1 - lost[:, None])
 
@@ -154,7 +152,7 @@ class CensoredTime(NonNegative):
         return replace(self, residuals=None)
 
     def findings(self, schema: Schema) -> Iterator[Finding]:
-        yield from _follow_up(self.follow_up)
+        yield from _follow_up(self.follow_up, schema.roles)
         yield from _causes(self.causes, self.follow_up)
         if short := self.unfollowed_sites:
             labels = [schema.sites[site] for site in short[:10]]
@@ -163,7 +161,9 @@ class CensoredTime(NonNegative):
     def support(self, Z: Floats) -> Floats:
         if not self.uncensored:  # an earlier file has no model of censoring
             return super().support(Z)
-        chance = np.hstack([surface.evaluate(Z)[0] for surface in self.uncensored]).min(axis=1)
+        arms = len(self.follow_up.at_risk)
+        by_arm = np.hstack([surface.evaluate(Z)[0][:, :arms] for surface in self.uncensored])
+        chance = by_arm.min(axis=1)
         return np.where(chance < LEAST_UNCENSORED, chance / (chance + LEAST_UNCENSORED), 1.0)
 
     def model_description(self, links: str) -> str:
@@ -220,7 +220,7 @@ class CompetingTime(CensoredTime):
 
     def plain_outcomes(self, stored: SourceRows, of_curves: bool) -> Floats:
         times = self.follow_up.times
-        incidence = pseudo_incidence(self._on_grid(stored), len(times), len(self.causes))
+        incidence = pseudo_incidence(on_grid(times, stored), len(times), len(self.causes))
         summed = incidence @ time_weights(times, self.estimand)[:, None]
         if of_curves:
             return np.concatenate([incidence, summed], axis=2).reshape(len(stored), -1)

@@ -6,7 +6,8 @@
 __all__ = ['Tables', 'MOST_ARMS', 'MOST_FITTED_ARMS', 'SiteLabel', 'MOST_SITES', 'StudyDesign', 'SourceInput', 'TargetInput',
            'time_and_event', 'only_rows', 'without_empty_rows', 'only_column', 'arm_label', 'is_factorial',
            'listed_arms', 'chosen_arms', 'as_typed', 'check_arms', 'has_label', 'read_weights', 'with_weights_read',
-           'read_clusters', 'site_labels', 'ordered_sites', 'read_sites', 'Coding', 'outcome_argument', 'read_events']
+           'read_clusters', 'site_labels', 'ordered_sites', 'read_sites', 'Coding', 'outcome_argument', 'read_external',
+           'read_events']
 
 # %% ../../nbs/api/tables/05_arguments.ipynb #243c2c2f
 import numbers
@@ -23,7 +24,7 @@ import pandas as pd
 from ..causal.populations import NO_CLUSTER
 from ..compute.arrays import Bools, Floats, Ints
 from ..compute.rows import Partitions
-from .columns import (
+from coke_nb.tables.columns import (
     as_levels,
     as_text,
     check_bytes,
@@ -58,6 +59,7 @@ class SourceInput:
     missing_outcomes: Any = None
     cause: Any = None  # the chosen one, if `event` names causes
     randomised: bool = False
+    external: Any = None  # which rows are not the trial's own
 
     @property
     def allows_missing(self) -> bool:
@@ -78,6 +80,7 @@ class SourceInput:
             "sample_weight": self.design.weight,
             "clusters": self.design.clusters,
             "sites": self.design.sites,
+            "external": self.external,
         }
         return {**outcome, "T": self.T, "X": self.X, "W": self.W, **design}
 
@@ -207,9 +210,10 @@ def check_arms(
     shown = list(as_typed(present, spellings))
     listed = f"{shown[:8]}" + (f" and {len(present) - 8} more" if len(present) > 8 else "")
     if len(present) < 2 or len(present) > MOST_ARMS:
+        single = ", or pass T=None for a study that has one arm" if len(present) == 1 else ""
         raise ValueError(
             f"T must be binary, or have up to {MOST_ARMS} arms, with both a treated and a control "
-            f"arm; found {len(present)} value(s): {listed}. Recode it."
+            f"arm; found {len(present)} value(s): {listed}. Recode it{single}."
         )
     labels = chosen_arms(categories)
     if labels is None and len(present) > 2:
@@ -394,6 +398,23 @@ class Coding:
 def outcome_argument(given: Collection[str]) -> str:
     """The name of the argument that holds the outcome."""
     return "time" if "time" in given else "Y"
+
+
+def read_external(tables: Tables) -> Bools:
+    """Whether each row comes from outside the trial."""
+    reading = as_levels(only_column(tables, "external"), "external")
+    labels = [arm_label(text) for text in (*reading.labels, None)]
+    if gaps := int(np.array([text is None for text in labels])[reading.codes].sum()):
+        raise ValueError(
+            f"external must be known in every row; found {gaps} missing. Mark each row of the "
+            "trial as False, and every other row as True."
+        )
+    if others := sorted({text for text in labels if text not in ("0", "1", None)}):
+        raise ValueError(
+            f"external must be True or 1 for an external row, and False or 0 for a row of the "
+            f'trial; found {others[:3]}. Pass a comparison, such as study != "trial".'
+        )
+    return np.array([text == "1" for text in labels])[reading.codes]
 
 
 def read_events(tables: Tables) -> Bools:

@@ -261,7 +261,7 @@ _FEWEST_SITE_ROWS = 10  # a smaller site may lack a covariate by chance
 
 def _sites_lacking_an_arm(schema: Schema, rows: SourceRows) -> list[Finding]:
     """With several arms, refuse too few sites that have them all. Warn of the others."""
-    if len(schema.arms) == 2:
+    if len(schema.arms) <= 2:
         return []
     sites = np.unique(np.column_stack([rows.site, rows.arm]), axis=0)[:, 0]
     is_whole = np.bincount(sites, minlength=len(schema.sites)) == len(schema.arms)
