@@ -5,11 +5,12 @@ from coke_nb.causal.selection import Fold, select
 from coke_nb.estimators.coke import COKE
 from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, SeparateRegression
 from coke_nb.estimators.loading import load
-from coke_nb.estimators.base import indirect
+from coke_nb.estimators.base import indirect, unanchored
 from coke_nb.estimators.pooling import pool
 from coke_nb.estimators.survival import SurvivalCOKE
 from coke_nb.findings.entries import DataWarning, OverlapWarning
 from coke_nb.answers.indirect import IndirectComparison
+from coke_nb.answers.unanchored import UnanchoredComparison
 from coke_nb.findings.layout import Summary
 from coke_nb.diagnostics.overlap import Overlap
 from coke_nb.diagnostics.sensitivity import Sensitivity
@@ -39,10 +40,12 @@ __all__ = [
     "Summary",
     "Validation",
     "TippingPoint",
+    "UnanchoredComparison",
     "data",
     "indirect",
     "kernels",
     "load",
     "pool",
     "select",
+    "unanchored",
 ]

@@ -102,7 +102,7 @@ def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame
         name = fitted.schema.x.names[one.column]
         columns = [(group.values[one.column], group.weights[one.column]) for group in groups]
         if one.kind == "sd":
-            sds = [moments(*column)[1] ** 0.5 for column in columns]
+            sds = [max(moments(*column)[1], 0) ** 0.5 for column in columns]
             pooled = np.hypot(*sds[:2]) / np.sqrt(2)
             rows[one.column, f"{name}: SD"] = [
                 *sds,
@@ -120,25 +120,30 @@ def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame
 _TO_TARGET = ["source", "target", "weighted", "smd_before", "smd_after"]
 
 
-def _to_target(fitted: Fitted, weights: Floats) -> pd.DataFrame:
+def _to_target(fitted: Fitted, weights: Floats | None) -> pd.DataFrame:
+    """With no `weights`, it shows those that match the target's table."""
     stored = fitted.study.stored
     target = fitted.target.marginals
-    weighted = target if fitted.target.baseline else Marginals.in_full(stored.Z, weights)
+    weighted = target if weights is None else Marginals.in_full(stored.Z, weights)
+    size = (
+        kish_size(fitted.target.held.weight) if weights is None else effective_size(fitted, weights)
+    )
     groups = [_source(fitted), target, weighted]
     means, variances = _moments(fitted.schema.x.columns, groups)
     gaps = [_standardised(means[1] - means[k], variances) for k in (0, 2)]
     table = pd.concat([means, *gaps], axis=1).set_axis(_TO_TARGET, axis=1)
     if fitted.target.baseline is None:
-        return table.assign(effective_size=effective_size(fitted, weights))
+        return table.assign(effective_size=size)
     table.loc[~table.index.isin(list(_stated(fitted))), ["target", "smd_before", "smd_after"]] = (
         np.nan
     )
     matched = Marginals.in_full(fitted.target.held.Z, fitted.target.held.weight)
-    in_full = [Marginals.in_full(stored.Z, stored.weight), matched, matched]
+    in_full = [Marginals.in_full(stored.Z, stored.weight), matched]
+    in_full.append(matched if weights is None else weighted)
     if len(spreads := _listed_spreads(fitted, in_full)):
         table = pd.concat([table, spreads])
         table = table.iloc[np.argsort(table.index.get_level_values(0), kind="stable")]
-    return table.assign(effective_size=kish_size(fitted.target.held.weight))
+    return table.assign(effective_size=size)
 
 # %% ../../nbs/api/diagnostics/04_balance.ipynb #822d4699
 def _between_arms(fitted: Fitted, weights: Floats) -> pd.DataFrame:
@@ -172,13 +177,20 @@ def shifts(fitted: Fitted, target: Marginals) -> pd.DataFrame:
 
 
 @serial_blas()
-def balance_table(fitted: Fitted, compare: str, weighted: bool = True) -> pd.DataFrame:
+def balance_table(
+    fitted: Fitted, compare: str, weighted: bool = True, weights: str | None = None
+) -> pd.DataFrame:
     """The source against the "target", or between its "arms". It may be left un-`weighted`."""
     if compare not in ("target", "arms"):
         raise ValueError(f'compare must be "target" or "arms"; found {compare!r}.')
-    needs_weights = weighted and not (compare == "target" and fitted.target.baseline)
-    weights = ate_weights(fitted) if needs_weights else fitted.study.stored.weight
-    table = (_to_target if compare == "target" else _between_arms)(fitted, weights)
+    if weights not in (None, "estimate"):
+        raise ValueError(f'weights must be None or "estimate"; found {weights!r}.')
+    is_matched = fitted.target.baseline is not None and fitted.target.baseline.is_exact
+    if compare == "target" and is_matched and weights is None:
+        table = _to_target(fitted, None)
+    else:
+        own = ate_weights(fitted) if weighted else fitted.study.stored.weight
+        table = (_to_target if compare == "target" else _between_arms)(fitted, own)
     table = table.droplevel(0).rename_axis("covariate")
     return table if weighted else table[["source", "target", "smd_before"]]
 

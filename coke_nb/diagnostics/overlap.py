@@ -189,13 +189,16 @@ def measure_overlap(fitted: Fitted, given: TargetInput, kernel: Kernel | None) -
     R, B = overlap_constants(on_x, scaled, scaler.scaled(target), n, most)
     *ratios, size = density_ratio(source, target)
     weighting = "the density ratio"
-    has_other_arms = fitted.study.other_arms is not None  # among the matched rows
-    if population.baseline is not None and not has_other_arms:
+    if has_weights(fitted):
+        size = effective_size(fitted, ate_weights(fitted, None if given.X is None else population))
+        weighting = "the estimate's balancing weights"
+    if (
+        population.baseline is not None
+        and population.baseline.is_exact
+        and fitted.study.other_arms is None
+    ):
         size = kish_size(rows.weight)
         weighting = "the weights that match the table"
-    elif has_weights(fitted):
-        size = effective_size(fitted, ate_weights(fitted, None if given.X is None else population))
-        weighting = "the ATE's balancing weights"
     propensity = np.zeros(len(arm))
     if not fitted.schema.is_single:
         propensity = expit(log_odds(source.Z, arm, source.weight)(source.Z))

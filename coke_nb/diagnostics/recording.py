@@ -14,6 +14,7 @@ from .checks import SampleAndExtremes, beyond_the_study, check_population
 from .dropout import dropout_findings
 from .imbalance import imbalance_left, not_randomised
 from .study_checks import check_study
+from .unmatched import joint_distribution, parts_conflict
 from ..findings.alerts import warn
 from ..findings.entries import OverlapWarning
 from ..findings.finding import Finding
@@ -73,7 +74,8 @@ def _checks(
     of_target = check_population(
         fitted, prepared.population, subset, "the target", prepared.target_argument
     )
-    return of_study + of_target + dropout_findings(fitted)
+    of_unmatched = parts_conflict(fitted) + joint_distribution(fitted)
+    return of_study + of_target + dropout_findings(fitted) + of_unmatched
 
 
 def _by_arm(fitted: Fitted, by_pair: Sequence[list[Finding]]) -> list[Finding]:

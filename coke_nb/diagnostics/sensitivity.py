@@ -10,7 +10,7 @@ __all__ = ['matching_weights', 'representer', 'flexible_log_odds', 'representer_
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions, group_totals
 from ..compute.threads import serial_blas
 from .heterogeneity import columns_of, sample_and_fit, smooth_features
+from .unmatched import MeansOf, assumed_means, unmatched_sentences
 from ..fits.fitted import Fitted, bounded
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
@@ -193,11 +194,19 @@ class Sensitivity:
     shifts : Series
         How far each covariate's shift, given the others, moves the ATE from source to target.
     shift_multiple : float
-        How many times the largest of those would bring the ATE to zero.
+        The ATE over the largest of those. It is no measure of robustness, as it is largest where
+        the covariates say least.
     scale : float
         σν: the bias is at most this times ``abs(rho)`` √(cf_y cf_d / (1 - cf_d)).
     cf_y, cf_d, rho, alpha : float
         The arguments.
+    unmatched : DataFrame
+        A row for each covariate of W, and each that the target's table leaves out. It has the
+        `mean` that the fit assumes in the target, the effect's `slope` on it, an adjusted `pvalue`
+        for no slope, and the `tipping_mean` at which the conclusion changes, if there is one.
+    assumed : DataFrame
+        The ATE's `estimate`, `lower` and `upper` for a grid of the `mean` of each `covariate`,
+        for the five of those with the least p-values.
     by_design : str
         For a randomised study, what is printed in place of the bounds. Otherwise it is empty.
     """
@@ -214,32 +223,28 @@ class Sensitivity:
     rho: float
     alpha: float
     by_design: str = ""
+    unmatched: pd.DataFrame = field(default_factory=pd.DataFrame)
+    assumed: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def sentences(self) -> list[str]:
         sentences = [
             f"The target ATE is {self.ate:.4g}. Suppose that an unmeasured confounder explains "
             f"{self.cf_y:.1%} of the outcome's residual variance and {self.cf_d:.1%} of the "
             f"variation in treatment. The ATE then lies between {self.bounds[0]:.4g} and "
-            f"{self.bounds[1]:.4g} ({1 - self.alpha:.0%} limits: {self.interval[0]:.4g} and "
-            f"{self.interval[1]:.4g}).",
+            f"{self.bounds[1]:.4g} (each with a one-sided {1 - self.alpha:.0%} limit: "
+            f"{self.interval[0]:.4g} and {self.interval[1]:.4g}).",
             f"To bring the estimate to zero, it would have to explain {self.robustness_value:.1%} "
             "of both. That is the robustness value.",
         ]
         if self.by_design:
             sentences = [f"The target ATE is {self.ate:.4g}. {self.by_design}"]
-        if math.isinf(self.shift_multiple):
-            sentences.append(
-                "No measured covariate's shift moves the ATE, so the data offer no benchmark for "
-                "an unmeasured effect modifier."
-            )
-        else:
+        if self.shifts.any():
             name = str(self.shifts.abs().idxmax())
             sentences.append(
-                f"Of the measured covariates, the shift in {name} moves the ATE most, by "
-                f"{self.shifts[name]:+.3g}. An unmeasured effect modifier would have to move it "
-                f"{self.shift_multiple:.3g} times as far to bring it to zero."
+                f"Of the covariates that the target has, the shift in {name} moves the ATE most, "
+                f"by {self.shifts[name]:+.3g}."
             )
-        return sentences
+        return sentences + unmatched_sentences(self.unmatched, "modifies the effect")
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.fill(sentence, 88) for sentence in self.sentences())
@@ -297,6 +302,12 @@ def measure_sensitivity(
     products = shift_products(ours, target, effects, columns_of(fitted))
     products[np.abs(products) < 1e-9 * average.std_error[0]] = 0
     largest = float(np.abs(products).max())
+
+    def answer(means: MeansOf) -> list[float]:
+        (moved,) = means(False).contrast(ARMS)
+        return [moved.ate, *moved.interval(alpha)]
+
+    unmatched, assumed = assumed_means(fitted, answer, null=0.0)
     lower, upper, lowest, highest = bounded(fitted, np.append(bounds, interval)).tolist()
     return Sensitivity(
         ate=ate,
@@ -311,4 +322,6 @@ def measure_sensitivity(
         rho=rho,
         alpha=alpha,
         by_design=_by_design(fitted),
+        unmatched=unmatched,
+        assumed=assumed,
     )

@@ -260,9 +260,10 @@ def _from_version_5(document: Document) -> Document:
     if (arms := len(document["input"]["arms"])) > 2:
         kinds = len(modelled) // math.comb(arms, 2)
         modelled = [_modelled_5(modelled[kind::kinds], arms) for kind in range(kinds)]
+    table = document["target"]["table"] and document["target"]["table"] | {"is_exact": True}
     return document | {
         "source": document["source"] | unknown,
-        "target": document["target"] | {"modelled": modelled},
+        "target": document["target"] | {"modelled": modelled, "table": table},
     }
 
 

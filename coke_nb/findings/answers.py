@@ -88,6 +88,31 @@ COMBINING = {
         "contrast was left out, so the published estimate is taken to be a difference, and not a "
         "ratio. Say which it is by passing contrast= as one of {contrasts}."
     ),
+    "comparator_beyond_range": on_data(
+        "The comparator's mean, {mean:g}, lies outside the range of Y in the study, {low:g} to "
+        "{high:g}. Check that it is in the unit of Y."
+    ),
+    "external_lacks": on_data(
+        "The external rows lack {columns}. Their estimate is not adjusted for those, so any bias "
+        "from them is part of what max_bias must bound.",
+        "The external data lack some covariates, so their estimate is not adjusted for those. The "
+        "main answer is not affected.",
+        gravity=39,
+    ),
+    "external_doubt": on_data(
+        "Among the external rows: {detail}",
+        "There is a doubt about the external data, which the analyst can read in full. It bears on "
+        "the borrowed estimates. The main answer is not affected.",
+        gravity=39,
+    ),
+    "bias_beyond_bound": on_overlap(
+        "The external estimate differs from the trial's by {move:+.3g}, which is more than chance "
+        "and a bias of {threshold:g} can explain. Do not use the pooled or the bounded estimate: "
+        "report the trial's.",
+        "The external data conflict with the trial by more than the stated bound allows, so the "
+        "borrowed estimates should not be used. The main answer is not affected.",
+        gravity=13,
+    ),
     "outcome_names_differ": on_data(
         "The outcomes have different names, {columns}, and are pooled as plausible values. That "
         "is wrong for different visits. {advice}"

@@ -76,6 +76,15 @@ STUDY = {
         "{column}. It is treated here as a study that was not.",
         gravity=12,
     ),
+    "parts_conflict": on_overlap(
+        "The adjusted effect differs by far more than chance between the parts of the study that "
+        "{column!r} marks, and the estimate pools them. If they are separate studies, one may be "
+        "biased: if one is a trial in the target, mark the rest with external=. If it is a "
+        "characteristic of people, see sensitivity() for what its mix in the target would change.",
+        "The effect differs plainly between the parts of the study that {column} marks. The "
+        "estimate pools them, and is biased if one part is, or if the target's mix is different.",
+        gravity=12,
+    ),
     "mean_missed": on_overlap(
         "The fit gives the {arm} arm a mean outcome of {modelled:.3g}, but that arm's own "
         "weighted mean is {observed:.3g}. Do not trust its means or effects. Check the weights "
@@ -90,12 +99,14 @@ STUDY = {
         gravity=38,
     ),
     "few_sites": _FEW_SITES.then(
-        "The intervals allow for that, and are wide. For the effect in these very sites, leave "
-        "sites out and put the site in W."
+        "The intervals allow for that, and are wide. If one site is a trial in the target, mark "
+        "the others with external= instead. For the effect in these very sites, if each can be "
+        "trusted, leave sites out and put the site in W."
     ),
     "very_few_sites": _FEW_SITES.then(
-        "The intervals are very wide, and there is none for a new site. For the effect in these "
-        "very sites, leave sites out and put the site in W."
+        "The intervals are very wide, and there is none for a new site. If one site is a trial "
+        "in the target, mark the others with external= instead. For the effect in these very "
+        "sites, if each can be trusted, leave sites out and put the site in W."
     ),
 }
 
@@ -215,6 +226,24 @@ TARGET = {
         "Matching the target's table leaves an effective {people} of the study's people, which is "
         "very few.",
         gravity=24,
+    ),
+    "table_not_matched": on_overlap(
+        "No weights on the study's rows match all of the table at once, though each covariate can "
+        "be matched alone. The study is balanced as closely as its size allows, and the model does "
+        "the rest, so there is no MAIC. Check that the table's figures belong together.",
+        "The study has too few people like the target to match its table exactly. The estimate "
+        "rests partly on the model of the outcome, and MAIC cannot be computed.",
+        gravity=19,
+    ),
+    "joint_distribution": on_overlap(
+        "The fit has an interaction of {columns[0]!r} and {columns[1]!r}, and the table does not "
+        "say how those go together. They are taken to do so as in the study. If their correlation "
+        "is {threshold:g} higher in the target, the estimate moves by {move:+.3g}, which the "
+        "interval leaves out. If you know the shares of their combinations, add a column for the "
+        "combination to X and to the table.",
+        "The estimate depends on how {column} and {partner} go together in the target. The table "
+        "does not say, so they were taken to do so as in the study. The interval leaves that out.",
+        gravity=20,
     ),
     "heavy_target_weights": on_overlap(
         "The weights of {population} leave an effective {people:.1f} of its {total:,} rows, so "

@@ -51,9 +51,10 @@ def population_of(fitted: Fitted, target: TargetInput, for_intervals: bool = Fal
         encoder, target, lambda: everyone_in(fitted), fitted.seed
     )
     if population.baseline is not None:
-        listed = {statistic.column for statistic in population.baseline.statistics}
-        inexact = sorted(listed.intersection(fitted.study.inexact_columns))
-        warn(Finding("matched_roughly", column=encoder.names[j]) for j in inexact)
+        inexact = sorted(
+            set(population.baseline.columns).intersection(fitted.study.inexact_columns)
+        )
+        warn(findings + [Finding("matched_roughly", column=encoder.names[j]) for j in inexact])
         return population
     if target.design.weight is None and fitted.target.has_weights:
         findings.append(Finding("weights_left_out"))

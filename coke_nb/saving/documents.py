@@ -111,7 +111,7 @@ TARGET = record(
     rows="size",
     layout=pair("given_rows", "index_digest"),
     fixed="is_fixed",
-    table=("baseline", record(Baseline, people="n", statistics=each(_STATISTIC))),
+    table=("baseline", record(Baseline, "is_exact", people="n", statistics=each(_STATISTIC))),
     marginals=("all_marginals", _MARGINALS),
 )
 

@@ -15,6 +15,7 @@ from .privacy import count_text
 # %% ../../nbs/api/sharing/02_reader.ipynb #0f581dcb
 SHARED_FACTS: dict[str, Callable[[Any], str]] = {
     "column": lambda name: "a mix of covariates" if name is None else f"“{name}”",
+    "partner": "“{}”".format,
     "proportion": "{:.0%}".format,
     "sites": str,
     "people": lambda size: count_text(round(size)),

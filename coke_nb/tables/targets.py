@@ -16,7 +16,7 @@ from ..causal.populations import Marginals, Tally, Target, TargetRows
 from ..causal.splitting import SAMPLE_ROWS, sample_target
 from ..compute.rows import Partitions
 from ..findings.finding import Finding
-from .arguments import (
+from coke_nb.tables.arguments import (
     Tables,
     TargetInput,
     has_label,
@@ -26,7 +26,7 @@ from .arguments import (
     without_empty_rows,
 )
 from .baseline import Baseline, TargetSummary, match_table
-from .encoder import (
+from coke_nb.tables.encoder import (
     CellCounts,
     Encoder,
     describe,
@@ -133,7 +133,8 @@ def read_population(
     rows = study.rows.map(lambda part: part[~part.other_arm])
     held = sample_target(rows, seed, _MATCHED_ROWS).sample if rows.lazy else rows.collect()[0]
     baseline, matched = match_table(target.X, encoder, held)
-    return Population(Partitions([matched]), study.clustered, baseline), []
+    findings = [] if baseline.is_exact else [Finding("table_not_matched")]
+    return Population(Partitions([matched]), study.clustered, baseline), findings
 
 
 def adopt_names(schema: Schema, X_target: Any) -> Schema:
