@@ -7,6 +7,7 @@ from coke_nb.estimators.learners import ACWLearner, DRLearner, RLearner, Separat
 from coke_nb.estimators.loading import load
 from coke_nb.estimators.base import indirect, unanchored
 from coke_nb.estimators.pooling import pool
+from coke_nb.estimators.rule import TreatmentRule
 from coke_nb.estimators.survival import SurvivalCOKE
 from coke_nb.findings.entries import DataWarning, OverlapWarning
 from coke_nb.answers.indirect import IndirectComparison
@@ -40,6 +41,7 @@ __all__ = [
     "Summary",
     "Validation",
     "TippingPoint",
+    "TreatmentRule",
     "UnanchoredComparison",
     "data",
     "indirect",

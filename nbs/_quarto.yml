@@ -46,6 +46,7 @@ website:
           - {section: "Diagnostics", href: api/diagnostics/index.qmd, contents: "api/diagnostics/*.ipynb"}
           - {section: "Answers", href: api/answers/index.qmd, contents: "api/answers/*.ipynb"}
           - {section: "Validation", href: api/validation/index.qmd, contents: "api/validation/*.ipynb"}
+          - {section: "Rules", href: api/rules/index.qmd, contents: "api/rules/*.ipynb"}
           - {section: "Sharing", href: api/sharing/index.qmd, contents: "api/sharing/*.ipynb"}
           - {section: "Earlier releases", href: api/earlier/index.qmd, contents: "api/earlier/*.ipynb"}
           - {section: "Saving", href: api/saving/index.qmd, contents: "api/saving/*.ipynb"}

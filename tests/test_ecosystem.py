@@ -231,8 +231,8 @@ def test_importing_is_light():
 
 LAYERS = [
     *("compute", "kernels", "ridge", "causal", "findings", "inference", "learning", "tables"),
-    *("data", "fits", "survival", "diagnostics", "answers", "validation", "sharing", "earlier"),
-    *("saving", "reports", "estimators", "plots", "studies"),
+    *("data", "fits", "survival", "diagnostics", "answers", "validation", "rules", "sharing"),
+    *("earlier", "saving", "reports", "estimators", "plots", "studies"),
 ]
 
 

@@ -101,7 +101,7 @@ class TwoEstimates:
         return self.row([1, share], abs(share) * max_bias, alpha)
 
     def largest_bias(self, alpha: float) -> float:
-        """The bound up to which the interval excludes zero. It is NaN if the pooled one does not."""
+        """The bound up to which the interval excludes zero, or NaN if the pooled one holds it."""
         side = np.sign(self.bounded(0, alpha)[0])
 
         def clearance(max_bias: float) -> float:
@@ -110,13 +110,8 @@ class TwoEstimates:
 
         if clearance(0) <= 0:
             return math.nan
-        return float(
-            np.nan_to_num(
-                least_shift(clearance, math.sqrt(self.covariance[1, 1])),
-                nan=math.inf,
-                posinf=math.inf,
-            )
-        )
+        bound = least_shift(clearance, math.sqrt(self.covariance[1, 1]))
+        return math.inf if math.isnan(bound) else bound
 
 # %% ../../nbs/api/answers/13_borrowing.ipynb #904a40eb
 def _external(fitted: Fitted) -> Fitted:

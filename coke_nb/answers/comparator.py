@@ -145,7 +145,8 @@ def read_comparator(fitted: Fitted, given: Mapping[str, Any]) -> Comparator:
     if fitted.outcome.has_curves:
         kind, wanted, read = "a censored time", ["time", "event"], _from_times
     found = [name for name, value in given.items() if value is not None]
-    if set(found) != set(wanted) and found != ["time"][: fitted.outcome.has_curves] or not found:
+    is_structured = found == ["time"] and fitted.outcome.has_curves  # it may hold the event too
+    if set(found) != set(wanted) and not is_structured:
         raise ValueError(
             f"The model's outcome is {kind}, so the comparator needs exactly {wanted}; found "
             f"{found}."

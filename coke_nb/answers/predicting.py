@@ -145,12 +145,15 @@ def row_critical_value(fitted: Fitted, alpha: float) -> float:
     return critical_value(alpha, fitted.learned().uncertainty.degrees)
 
 
-def with_effect_columns(fitted: Fitted, X: Any, alpha: float | None) -> Any:
-    """`X` with each row's effect and, if a significance level is given, its interval."""
-    if alpha is None:
-        return with_columns(fitted, X, Request(("effect",), np.ones(1)))
-    z = row_critical_value(fitted, alpha)
-    return with_columns(fitted, X, Request(("effect", "lower", "upper"), np.ones(1), z))
+def with_effect_columns(whole: Fitted, X: Any, alpha: float | None) -> Any:
+    """`X` with each row's effects and, if a significance level is given, their intervals."""
+    for pair in against_control(whole):
+        names: tuple[str, ...] = ("effect",) if alpha is None else ("effect", "lower", "upper")
+        if whole.has_several_arms:
+            names = tuple(f"{name}_{pair.schema.arm_names[1]}" for name in names)
+        z = None if alpha is None else row_critical_value(pair, alpha)
+        X = with_columns(pair, X, Request(names, np.ones(1), z))
+    return X
 
 # %% ../../nbs/api/answers/02_predicting.ipynb #e71a4fc0
 def effects_between(whole: Fitted, X: Any, T0: Any, T1: Any, alpha: float | None) -> list[Any]:

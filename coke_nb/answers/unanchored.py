@@ -126,7 +126,8 @@ class UnanchoredComparison(IndirectComparison):
         amount = "a factor of " if is_ratio(self.contrast) else ""
         first = "The interval holds the null already, with no allowance for bias."
         if self.bias_to_null != null_of(self.contrast):
-            first = f"A bias of {amount}{number(self.bias_to_null)} would bring the interval to the null."
+            size = number(self.bias_to_null)
+            first = f"A bias of {amount}{size} would bring the interval to the null."
         sizes = np.abs(_on_scale(self.left_out["bias"].tolist(), self.contrast))
         if np.isfinite(sizes).any():
             k = int(np.nanargmax(sizes))
@@ -251,8 +252,8 @@ def _check_model(fitted: Fitted) -> None:
     if not fitted.schema.is_single:
         names = fitted.schema.arm_names
         raise ValueError(
-            f"unanchored needs a model of one arm; found the arms {list(names)}. If the two studies "
-            "share an arm, use coke_nb.indirect, which assumes far less. Otherwise, fit that arm's "
+            f"unanchored needs a model of one arm; found the arms {list(names)}. If the studies "
+            "share an arm, use coke_nb.indirect, which assumes far less. Otherwise, fit one arm's "
             "rows alone with T=None, as in fit(Y[own], None, X=X[own], X_target=table)."
         )
     target, people = fitted.target.held, everyone_in(fitted).in_memory()

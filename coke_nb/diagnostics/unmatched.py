@@ -208,12 +208,9 @@ def assumed_means(fitted: Fitted, answer: Answer, null: float) -> tuple[pd.DataF
     """The test of each unmatched covariate, and the `answer` along the clearest of them."""
     found = tested(fitted)
     traces = {one: _traced(one, answer) for one in list(found)[:MOST_TRACED]}
+    tipping = {one: _tipping_mean(trace, one.mean, null) for one, trace in traces.items()}
     table = pd.DataFrame(
-        [
-            [one.mean, one.slope.ate, pvalue]
-            + [_tipping_mean(traces[one], one.mean, null) if one in traces else math.nan]
-            for one, pvalue in found.items()
-        ],
+        [[one.mean, one.slope.ate, p, tipping.get(one, math.nan)] for one, p in found.items()],
         pd.Index([one.name for one in found], name="covariate"),
         ["mean", "slope", "pvalue", "tipping_mean"],
         dtype=np.float64,

@@ -11,7 +11,7 @@ import numbers
 import os
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any, Self
 
@@ -58,17 +58,20 @@ from ..diagnostics.overlap import Overlap, measure_overlap
 from ..diagnostics.recording import record_external, record_fit
 from ..diagnostics.sensitivity import Sensitivity, measure_sensitivity
 from ..diagnostics.tipping import TippingPoint, tipping_point_of
+from .rule import TreatmentRule, rule_of
 from ..findings.alerts import warn, warn_for
 from ..findings.layout import Summary
 from ..fits.averagers import has_weights, shown_weights
-from ..fits.fitted import Fitted, needs_rows, source_table
+from ..fits.fitted import Fitted, guidance_from, needs_rows, source_table
 from ..fits.outcomes import Outcome, uncensored_outcome
 from ..fits.pairs import pair_of
 from ..inference.estimate import Estimate
 from ..kernels.base import Kernel
-from ..learning.external import UNGUIDED, Guidance, scaler_for_external
+from ..learning.external import Guidance, scaler_for_external
 from ..reports.summary import summarise
 from ..ridge.path import Plan
+from ..rules.deciding import Wishes
+from ..rules.folds import FoldFits, fold_fits
 from ..saving.archive import replacing
 from ..saving.files import write_model
 from ..sharing.privacy import Disclosure
@@ -78,7 +81,8 @@ from ..tables.frames import check_indexes
 from ..tables.intake import Schema
 from ..tables.labels import Cuts
 from ..tables.preparing import among_external_rows, prepare
-from ..validation.held_out import Questions, Validation, validation_of
+from ..validation.held_out import Questions, Validation, validate_arms
+from ..validation.scores import SCORE_FOLDS
 
 # %% ../../nbs/api/estimators/01_base.ipynb #3745b340
 def progress_bar(total: int, description: str, shown: bool, initial: int = 0) -> Any:
@@ -199,16 +203,14 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         source = prepared.source.map(schema.encoder.expanded)
         tuning = tuning.map(schema.x.expanded)
         is_fixed = bool(fixed_target)
-        external, guidance = None, UNGUIDED
+        external = None
         if (others := prepared.external) is not None:
             rows = others.source.map(schema.encoder.expanded)
             scaling = Guidance(scaler_for_external(source, rows))
             with among_external_rows():
                 learned = self._learn(rows, tuning, others.schema, plan, scaling)
             external = record_external(others, target, learned, plan.seed, is_fixed)
-            arms = [schema.arms.index(arm) for arm in others.schema.arms]
-            guidance = Guidance(None, external.learned(), arms, schema.x.width)
-        learned = self._learn(source, tuning, schema, plan, guidance)
+        learned = self._learn(source, tuning, schema, plan, guidance_from(schema, external))
         self._state = record_fit(prepared, target, learned, plan.seed, is_fixed, external)
         self._keep_settings()
         return self
@@ -384,13 +386,14 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         Returns
         -------
         DataFrame
-            With the column `effect`, and `lower` and `upper` if asked. It is lazy if `X` is.
+            With the column `effect`, and `lower` and `upper` if asked. With more than two arms,
+            each arm but the control has its own, such as `effect_high`. It is lazy if `X` is.
 
         Examples
         --------
         >>> model.with_effects(registry, alpha=0.05).to_parquet("effects")
         """
-        return with_effect_columns(self._kept_pair, X, alpha)
+        return with_effect_columns(self._comparative, X, alpha)
 
     def outcomes(self, X: Any) -> Any:
         """Each row's expected outcome under control and under treatment.
@@ -538,6 +541,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         target_clusters: Any = None,
     ) -> pd.DataFrame:
         """The average effect in each group of the target.
+
+        The groups must not be chosen by this model's `effect`: those with the largest fitted
+        effects look better than they are. To choose and value such a group, see `rule`.
 
         Parameters
         ----------
@@ -814,6 +820,68 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         """
         target = self._target(X, target_weight, target_clusters)
         return subgroup_table(self._described, names, contrast, cuts, target, alpha)
+
+    # Whom to treat
+
+    def rule(
+        self,
+        *,
+        cost: Any = None,
+        budget: float | None = None,
+        depth: int | None = 2,
+        covariates: str | Sequence[str] | None = None,
+        higher_is_better: bool | None = None,
+        assign: Callable[[pd.DataFrame], Any] | None = None,
+    ) -> TreatmentRule:
+        """The rule that does the target most good, with an honest estimate of what it gains.
+
+        To value it, the model is fitted five more times, each without a fifth of the study. Later
+        rules from the same model reuse those fits.
+
+        Parameters
+        ----------
+        cost : dict, optional
+            For each arm's label, its cost for one person in the outcome's unit: a number, the name
+            of a covariate, or a column for the target's rows. Arms that are left out are free. A
+            cost that is not in a dict is that of every arm but the control.
+        budget : float, optional
+            The most that may be spent, as a mean over everyone in the target. If the target is on
+            Dask, it is met on a sample of 10,000.
+        depth : {1, 2, None}
+            The most questions that the rule asks of a person. None gives each person the arm that
+            the model favours.
+        covariates : str or list of str, optional
+            The columns of X that a tree may ask about. By default it may use any.
+        higher_is_better : bool, optional
+            Whether a benefit is a rise in the outcome. By default it is, except for the estimands
+            "risk" and "time_lost".
+        assign : function, optional
+            Your own rule, which is then valued with no refit. It takes a DataFrame like
+            `X_target_`, and returns each row's arm. It must not have been chosen by looking at this
+            study's outcomes, or at this model's effects.
+
+        Returns
+        -------
+        TreatmentRule
+
+        Examples
+        --------
+        >>> rule = model.rule(cost={"mail": 0.15}, budget=0.05)
+        >>> rule.gain()
+        """
+        fitted = self._with_an_effect(self._whole)
+        if higher_is_better is None:
+            higher_is_better = not fitted.outcome.causes
+        wishes = Wishes(cost, budget, depth, covariates, higher_is_better, assign)
+
+        def refit() -> FoldFits:
+            model = self._as_fitted()
+            shown = model.get_params()["progress"]
+            plan = Plan(model.solver, model.n_centres, fitted.seed)
+            with progress_bar(SCORE_FOLDS, "Valuing the rule", shown) as bar:
+                return fold_fits(fitted, model.set_params(progress=False)._learn, plan, bar.update)
+
+        return rule_of(fitted, self._labels, wishes, refit)
 
     # External rows
 
@@ -1301,6 +1369,7 @@ class CateEstimator(EffectModel):
             A label for each row's school, ward or site. Rows that share one may be dependent.
         propensity : float or column of length n, optional
             The chance of being treated, if a trial's design gives it. By default it is estimated.
+            With more than two arms, it is a dict with each arm's chance, or one chance for all.
         cost : float
             The benefit, in the outcome's unit, above which a person is worth treating.
         higher_is_better : bool
@@ -1315,7 +1384,8 @@ class CateEstimator(EffectModel):
         -------
         Validation
             With the calibration slope and the test of the ranking in `tests`, observed against
-            predicted effects in `groups`, and the gain from targeting in `policy`.
+            predicted effects in `groups`, and the gain from targeting in `policy`. With more than
+            two arms, each is judged against the control, and every table starts with the `arm`.
 
         Examples
         --------
@@ -1324,7 +1394,8 @@ class CateEstimator(EffectModel):
         """
         given = SourceInput(Y, T, X, W, StudyDesign(sample_weight, clusters)).by_name()
         questions = Questions(cost, higher_is_better, groups, alpha)
-        return validation_of(self._fitted, given | {"propensity": propensity}, questions)
+        whole = self._with_an_effect(self._whole)
+        return validate_arms(whole, self._labels, given | {"propensity": propensity}, questions)
 
 # %% ../../nbs/api/estimators/01_base.ipynb #9568a772
 def indirect(

@@ -12,9 +12,11 @@ from typing import Any
 from .base import EffectModel
 from .coke import COKE
 from .learners import ACWLearner, DRLearner, RLearner, SeparateRegression
+from .rule import TreatmentRule
 from .survival import SurvivalCOKE
-from ..saving.archive import as_damage
+from ..saving.archive import as_damage, read_archive
 from ..saving.files import read_model
+from ..saving.rules import RULE, read_rule
 
 # %% ../../nbs/api/estimators/05_loading.ipynb #c3b20dac
 _ESTIMATORS: dict[str, type[EffectModel]] = {
@@ -24,7 +26,7 @@ _ESTIMATORS: dict[str, type[EffectModel]] = {
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a model that `save` wrote, in this release or an earlier one. No code in it is run.
+    """Open a model or a rule that `save` wrote, in any release. No code in it is run.
 
     Parameters
     ----------
@@ -33,10 +35,14 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    COKE, SurvivalCOKE or a comparison method
-        The fitted model, of the class that was saved.
+    COKE, SurvivalCOKE, a comparison method or TreatmentRule
+        The fitted model or the rule, of the class that was saved.
     """
-    name, settings, fitted = read_model(path)
+    version, document = read_archive(path)
+    if document.get("estimator") == RULE:
+        with as_damage(path):
+            return TreatmentRule(*read_rule(document))
+    name, settings, fitted = read_model(path, (version, document))
     with as_damage(path):
         model = _ESTIMATORS[name](**settings)
     model._state = fitted

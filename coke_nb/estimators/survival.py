@@ -34,7 +34,7 @@ from ..survival.outcomes import censored
 from ..tables.arguments import SourceInput, StudyDesign, Tables, TargetInput, time_and_event
 from ..tables.checks import digest
 from ..tables.intake import Schema
-from ..validation.held_out import Questions, Validation, validation_of
+from ..validation.held_out import Questions, Validation, validate_arms
 
 # %% ../../nbs/api/estimators/03_survival.ipynb #0a8a751b
 class SurvivalCOKE(LearningModel):
@@ -184,10 +184,11 @@ class SurvivalCOKE(LearningModel):
         time, event = time_and_event(time, event)
         given = SourceInput(time, T, X, W, StudyDesign(sample_weight, clusters), event).by_name()
         if higher_is_better is None:
-            higher_is_better = censored(self._fitted).estimand not in CAUSE_ESTIMANDS
+            higher_is_better = not self._comparative.outcome.causes
         questions = Questions(cost, higher_is_better, groups, alpha)
         given["propensity"] = propensity
-        return validation_of(self._fitted, given, questions, self._pseudo_outcomes)
+        whole = self._with_an_effect(self._whole)
+        return validate_arms(whole, self._labels, given, questions, self._pseudo_outcomes)
 
     def _pseudo_outcomes(self, tables: Tables, rows: SourceRows) -> Floats:
         """Those of new fits to the `rows`, in batches that a fit keeps whole."""

@@ -113,6 +113,16 @@ COMBINING = {
         "borrowed estimates should not be used. The main answer is not affected.",
         gravity=13,
     ),
+    "rule_unsupported": on_overlap(
+        "The rule gives T = {treatment} to {proportion:.0%} of the target who are like few or none "
+        "of that arm's people. Their gain is extrapolated, and its interval may miss. Fit again "
+        "with a target that leaves them out, and decide for them on other grounds."
+    ),
+    "saved_rule_differs": on_data(
+        "The saved rule rests on the model without its rows, and gives another arm to "
+        "{proportion:.1%} of the target, for whom the arms are nearly level. A tree is saved "
+        "exactly."
+    ),
     "outcome_names_differ": on_data(
         "The outcomes have different names, {columns}, and are pooled as plausible values. That "
         "is wrong for different visits. {advice}"

@@ -102,7 +102,7 @@ class Support:
         low = np.maximum(z - width, padded[place])
         return low, np.minimum(z + width, padded[place + 2 * reach - 1])
 
-    def __call__(self, Z: Floats, weight: Floats) -> Scores:
+    def __call__(self, Z: Floats, weight: Floats, arms: Sequence[int] | None = None) -> Scores:
         members = np.flatnonzero(weight)
         typical = members[:: max(len(members) // INFERENCE.sampled_rows, 1)]
         shift = self.views.shift(Z[typical])
@@ -123,7 +123,7 @@ class Support:
                 else 0.0
             )
             inside = [_between(ordered[view][arm], low, high) for arm in self.source.arms]
-            for arm in self.source.arms:
+            for arm in arms or self.source.arms:
                 other = sum(inside) - inside[arm]
                 count = inside[arm] * self.arm_rows[arm] / self.sampled[arm]
                 chance = (1 - self.sampled[arm] / self.sampled.sum()) ** other

@@ -267,7 +267,7 @@ def _finished(pair: Fitted) -> FinishedAnswers:
 
 
 @serial_blas()
-def without_rows(whole: Fitted, summary: Summary) -> Fitted:
+def without_rows(whole: Fitted, summary: Summary | None) -> Fitted:
     """The shared model. `whole` has a shareable target, and `summary` is fit to share."""
     study = _study(whole)
     samples = (sample_target(Partitions([rows]), whole.seed) for rows in (study, whole.target.held))

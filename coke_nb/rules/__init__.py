@@ -1,0 +1,1 @@
+"""Internal: rules for whom to treat, and their value in the target."""
