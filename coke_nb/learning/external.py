@@ -48,7 +48,7 @@ class Guidance:
         return {PROGNOSTIC: parts.prognostic} | ({EFFECT: parts.effect} if has_pair else {})
 
     def components(self, people: SourceRows) -> list[Component]:
-        """The external patterns, each with mean 0 and variance 1 among the trial's `people`."""
+        """The external patterns, each with the mean 0 among the trial's `people`."""
         if self.external is None:
             return []
         scaler = self.external.scaler
@@ -57,9 +57,10 @@ class Guidance:
         offers = []
         for part, function in self._patterns().items():
             values = ExternalScore(function, columns).features(people.Z)
-            if (spread := float(values.std())) > SETTINGS.least_divisor:
+            if values.std() > SETTINGS.least_divisor:
                 level = Functions.of([(Constant(), values.mean(keepdims=True))], width=1)
-                score = ExternalScore((function - level) * (1 / spread), columns)
+                typical = SETTINGS.prior_sizes[part.is_effect]
+                score = ExternalScore((function - level) * (1 / typical), columns)
                 offers.append(Component(part, score, SETTINGS.plain_cost))
         return offers
 

@@ -36,7 +36,7 @@ class Changes:
 def _corrected(
     fitted: Fitted, target: TargetRows, net: Floats, changes: Changes, sign: float
 ) -> CorrectedMeans:
-    """Each arm's part in each gain, given the model's `net` benefits at the `target`'s rows."""
+    """The means of the outcome times each D, given the model's `net` benefits in the `target`."""
     whole = corrected_means(fitted)
     level = np.average(net, axis=0, weights=target.weight)[:, None] * changes.is_centred
     values = ((net[:, :, None] - level) * changes.in_target).reshape(len(net), -1)
@@ -47,20 +47,24 @@ def _corrected(
     )
     projection = project(lambda columns: (columns, columns[:, :0]), over)
     shares = np.average(changes.in_target, axis=0, weights=target.weight)
+    arms = len(shares)
+    places = np.eye(shares.size).reshape(arms, -1, shares.size)  # from columns, by arm
+    to_columns = np.einsum("ab,bpc->abpc", np.eye(arms), places).reshape(-1, shares.size)
     modelled = replace(
         whole.modelled,
-        means=projection.value.reshape(1, *shares.shape),
-        slopes=whole.modelled.slopes * shares,
-        sampling=(projection.covariance,),
+        means=(to_columns @ projection.value).reshape(1, arms, -1),
+        slopes=whole.modelled.slopes * shares.ravel(),
+        sampling=(to_columns @ projection.covariance @ to_columns.T,),
     )
     given = whole.residuals
-    own = sign * changes.in_study[np.arange(len(whole.rows)), whole.rows.arm]
+    factors = sign * changes.in_study.reshape(len(changes.in_study), -1)
+    own = factors[: len(whole.rows)]
     residuals = Residuals(
         given.values * own,
         at_limit=np.zeros(own.shape, dtype=np.int64),
-        dispersion=np.zeros(shares.shape),
+        dispersion=np.zeros((arms, shares.size)),
         errors=None if given.errors is None else given.errors * own,
-        gaps=None if given.gaps is None else sign * given.gaps * changes.in_study,
+        gaps=None if given.gaps is None else given.gaps * factors[:, None],
         unobserved=None if given.unobserved is None else given.unobserved * own,
     )
     return replace(whole, residuals=residuals, modelled=modelled, limits=(-np.inf, np.inf))
@@ -71,12 +75,15 @@ def net_gains(
 ) -> Floats:
     """For each alternative: the gain, its standard error, and its degrees of freedom."""
     count = len(final.is_centred)
-    gradients = np.broadcast_to(np.eye(count)[:, None, None], (count, 1, net.shape[1], count))
+    arms = net.shape[1]
+    own_columns = np.einsum("sp,ab->sabp", np.eye(count), np.eye(arms))
+    gradients = own_columns.reshape(count, 1, arms, -1)  # each arm's mean, times its own D
     means = _corrected(fitted, target, net, folds, sign)
     spread = means.spread(gradients)
     apart = replace(final, in_study=folds.in_study - final.in_study)
     disagreement = _corrected(fitted, target, net, apart, sign).noise_variances(gradients)
     variances = np.diag(spread.covariance) + DISAGREEMENT_ALLOWANCE * disagreement
-    gains = np.column_stack([means.value[0].sum(axis=0), np.sqrt(variances), spread.degrees])
+    values = np.tensordot(gradients, means.value, 3)
+    gains = np.column_stack([values, np.sqrt(variances), spread.degrees])
     gains[~final.in_target.any(axis=(0, 1))] = 0, 0, np.inf  # the rule is that very alternative
     return gains
