@@ -4,9 +4,11 @@
 
 # %% auto #0
 __all__ = ['selection', 'effect', 'distribution', 'groups', 'density_ratio', 'propensity', 'relevance', 'sensitivity', 'balance',
-           'subgroups', 'sites', 'curves', 'tipping_point', 'comparison', 'validation']
+           'subgroups', 'sites', 'curves', 'tipping_point', 'comparison', 'validation', 'weights', 'assumed_mean',
+           'borrowing', 'spending', 'rule']
 
 # %% ../nbs/api/plots.ipynb #296a52c8
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -16,16 +18,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
+from .answers.borrowing import borrowing_curve
+from .answers.comparison import method_weights
+from .answers.unanchored import UnanchoredComparison, null_of
+from .causal.populations import ARMS
 from .diagnostics.overlap import Overlap
 from .diagnostics.sensitivity import Sensitivity, strength
 from .diagnostics.tipping import TippingPoint
 from .estimators.base import EffectModel
 from .estimators.coke import COKE
+from .estimators.rule import TreatmentRule
 from .estimators.survival import SurvivalCOKE
 from .findings.alerts import held_back
 from .findings.entries import OverlapWarning
 from .findings.layout import printable
+from .fits.averagers import effective_size
 from .reports.figures import (
+    METHOD_NAMES,
     draw_balance,
     draw_comparison,
     draw_curves,
@@ -37,6 +46,7 @@ from .reports.figures import (
     legend_above,
     name_rows,
 )
+from .rules.rule import leaf_sentence
 from .tables.checks import wild_values
 from .tables.columns import read
 from .validation.held_out import Validation
@@ -244,6 +254,8 @@ def propensity(model: EffectModel | Overlap, ax: Axes | None = None) -> Axes:
         A fitted model, or the result of its `overlap()`.
     """
     overlap = model if isinstance(model, Overlap) else model.overlap()
+    if not len(overlap.propensity_treated):
+        raise ValueError("A study with one arm has no propensity score. See density_ratio.")
     samples = {"control": overlap.propensity_control, "treated": overlap.propensity_treated}
     weights = overlap.control_weight, overlap.treated_weight
     return _two_histograms(_axes(ax, "propensity", "density"), samples, weights, (0, 1))
@@ -383,7 +395,7 @@ def tipping_point(result: EffectModel | TippingPoint, ax: Axes | None = None) ->
 
 # %% ../nbs/api/plots.ipynb #d76f01ea
 def comparison(table: pd.DataFrame | EffectModel, ax: Axes | None = None) -> Axes:
-    """A forest plot of the study's own result, the weights alone, the model alone and ours.
+    """A forest plot of each method's answer, from `comparison` or an unanchored `methods`.
 
     Parameters
     ----------
@@ -429,6 +441,10 @@ def validation(result: Validation, ax: Axes | None = None, *, show: str = "group
     """
     if not isinstance(result, Validation):
         raise TypeError(f"Pass the result of model.validate(...); found {type(result).__name__}.")
+    if result.by_arm:
+        raise ValueError(
+            f"Plot one arm at a time, as result.by_arm[{next(iter(result.by_arm))!r}]."
+        )
     if show == "groups":
         _calibration(ax := _axes(ax, "predicted effect", "observed effect"), result)
     elif show == "ranking":
@@ -437,4 +453,125 @@ def validation(result: Validation, ax: Axes | None = None, *, show: str = "group
     else:
         raise ValueError(f'show must be "groups" or "ranking"; found {show!r}.')
     legend_above(ax, 2)
+    return ax
+
+# %% ../nbs/api/plots.ipynb #75479512
+def weights(model: EffectModel, ax: Axes | None = None) -> Axes:
+    """A histogram of the weights that the estimate uses, and of MAIC's if the target is a table.
+
+    Parameters
+    ----------
+    model : COKE or SurvivalCOKE
+        A fitted model of one arm or two.
+    """
+    fitted = model._described
+    fitted.learned("plots.weights")
+    arm = fitted.study.stored.arm
+    samples = {}
+    for name, own in method_weights(fitted).items():
+        if name in ("maic", "estimate"):
+            size, negative = effective_size(fitted, own), np.mean(own < 0)
+            label = (
+                f"{METHOD_NAMES[name]}: effective sample size {size:,.0f}, {negative:.0%} negative"
+            )
+            samples[label] = own * np.bincount(arm)[arm]
+    ax = _axes(ax, "weight, where an equal weight is 1", "density")
+    ax.axvline(0, color="0.3", lw=1)
+    return _two_histograms(ax, samples, [None] * len(samples), None)
+
+
+def _band(ax: Axes, x: Any, table: pd.DataFrame, null: float) -> None:
+    limits = table["lower"].to_numpy(float), table["upper"].to_numpy(float)
+    ax.fill_between(x, *limits, color="C0", alpha=0.2, lw=0, label="interval")
+    ax.plot(x, table["estimate"].to_numpy(float), color="C0", label="estimate")
+    ax.axhline(null, color="0.3", lw=1)
+
+
+def assumed_mean(
+    result: Sensitivity | UnanchoredComparison, covariate: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The answer against the assumed mean of a covariate that the target does not give.
+
+    Parameters
+    ----------
+    result : Sensitivity or UnanchoredComparison
+        The result of `sensitivity()` or of `coke_nb.unanchored`.
+    covariate : str, optional
+        One of those in `result.assumed`. By default it is the one with the least p-value.
+    """
+    if not isinstance(result, Sensitivity | UnanchoredComparison):
+        raise TypeError(f"Pass the result of model.sensitivity(); found {type(result).__name__}.")
+    names = list(dict.fromkeys(result.assumed["covariate"]))
+    if not names or covariate not in (None, *names):
+        raise ValueError(
+            f"covariate must be one that the study has and the target lacks, which here are "
+            f"{names}; found {covariate!r}. Pass such columns in W."
+        )
+    name = covariate or names[0]
+    trace = result.assumed[result.assumed["covariate"] == name]
+    contrast = result.contrast if isinstance(result, UnanchoredComparison) else "difference"
+    ax = _axes(ax, f"assumed mean of {name} in the target", contrast.replace("_", " "))
+    _band(ax, trace["mean"].to_numpy(float), trace, null_of(contrast))
+    ax.axvline(result.unmatched["mean"][name], color="0.5", ls="--", lw=1, label="as assumed")
+    if not np.isnan(tipping := result.unmatched["tipping_mean"][name]):
+        ax.plot(tipping, null_of(contrast), "o", color="C3", label="conclusion changes")
+    legend_above(ax, 4)
+    return ax
+
+# %% ../nbs/api/plots.ipynb #5db0600d
+def borrowing(model: EffectModel, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+    """The ATE's interval against the bound on the external rows' bias, beside the trial's own.
+
+    Parameters
+    ----------
+    model : COKE or SurvivalCOKE
+        A model of two arms that was fitted with `external`.
+    """
+    curve = borrowing_curve(model._fitted, ARMS, alpha)
+    ax = _axes(ax, "bound on the external bias", "target ATE")
+    _band(ax, curve.index, curve, 0.0)
+    limits = model.ate_interval(alpha=alpha)
+    ax.hlines(limits, 0, curve.index[-1], color="C1", ls="--", lw=1, label="the trial's own limits")
+    ax.set_xlim(0, curve.index[-1])
+    legend_above(ax, 3)
+    return ax
+
+
+def spending(rule: TreatmentRule, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+    """The net gain of the best rule against what it spends, so that a budget can be chosen.
+
+    Parameters
+    ----------
+    rule : TreatmentRule
+        The result of `rule()`, with costs.
+    """
+    if not isinstance(rule, TreatmentRule):
+        raise TypeError(f"Pass the result of model.rule(...); found {type(rule).__name__}.")
+    curve = rule.curve(alpha=alpha)
+    ax = _axes(ax, "spending for each person", "net gain over the cheapest arm")
+    _band(ax, curve.index, curve, 0.0)
+    ax.plot(curve.index, curve["estimate"].to_numpy(), ".", color="C0")
+    ax.axvline(rule.spending, color="C1", ls="--", lw=1, label="this rule")
+    legend_above(ax, 3)
+    return ax
+
+
+def rule(rule: TreatmentRule, ax: Axes | None = None) -> Axes:
+    """Each leaf of a rule as a sentence, with a bar for its share of the target.
+
+    Parameters
+    ----------
+    rule : TreatmentRule
+        The result of `rule()`.
+    """
+    if not isinstance(rule, TreatmentRule):
+        raise TypeError(f"Pass the result of model.rule(...); found {type(rule).__name__}.")
+    leaves = rule.leaves
+    ax = _axes(ax, "share of the target", "", height=0.8 + 0.65 * len(leaves))
+    for row, (condition, arm, share) in enumerate(leaves.to_numpy()):
+        ax.barh(row, share, 0.3, color=f"C{list(rule.shares.index).index(arm)}")
+        text = textwrap.fill(printable(f"{leaf_sentence(condition, arm)} ({share:.0%})"), 85)
+        ax.text(0.005, row - 0.2, text, va="bottom", size="small", parse_math=False)
+    ax.set(xlim=(0, 1), ylim=(len(leaves) - 0.6, -0.7), yticks=[])
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax

@@ -108,6 +108,7 @@ def split_trial(outcome: str, seed: int) -> dict[str, float]:
     """
     warnings.simplefilter("ignore")
     table = trial_table("colon").query("etype == 2 and rx != 'Lev'")
+    table = table.assign(extent=1 * (table["extent"] > 2))  # whether it has reached the serosa
     X = table[COVARIATES]
     drivers = ((X - X.mean()) / X.std())[DRIVERS].sum(axis=1)
     second = np.random.default_rng(seed).random(len(X)) < expit(SHIFT * drivers)

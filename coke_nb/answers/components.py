@@ -4,10 +4,9 @@
 
 # %% auto #0
 __all__ = ['SPREAD_QUANTILES', 'Ranking', 'Namer', 'component_table', 'relevance_table', 'spread_of_effects',
-           'number_needed_to_treat', 'ranked', 'backed_modifiers', 'omitted_from_table', 'omitted_modifiers']
+           'number_needed_to_treat', 'ranked', 'backed_modifiers']
 
 # %% ../../nbs/api/answers/10_components.ipynb #ad44be2f
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -146,8 +145,6 @@ _MOST_RANKED = 5
 _LEAST_RELEVANCE = 0.02  # of the largest
 # A summary names a modifier only if its p-value is at most this.
 _NAMING_LEVEL = 0.01
-# A summary names a covariate that a table omits if it moves effects by this many standard errors.
-_TABLE_RELEVANCE = 0.25
 
 
 def ranked(relevance: "pd.Series[float]") -> Ranking:
@@ -160,17 +157,3 @@ def backed_modifiers(fitted: Fitted, test: HeterogeneityTest, alpha: float) -> R
     """The covariates that the effect uses and that the test backs."""
     backed = [name for name, p in test.covariates.items() if p <= min(alpha, _NAMING_LEVEL)]
     return ranked(relevance_table(fitted)["effect"].loc[backed])
-
-
-def omitted_from_table(fitted: Fitted) -> list[str]:
-    """The covariates of X that the target's table of statistics does not give."""
-    assert fitted.target.baseline is not None
-    given = {statistic.column for statistic in fitted.target.baseline.statistics}
-    return [name for j, name in enumerate(fitted.schema.x.names) if j not in given]
-
-
-def omitted_modifiers(fitted: Fitted) -> Ranking:
-    """Those of them that the fitted effect uses."""
-    to_effect = relevance_table(fitted)["effect"].loc[omitted_from_table(fitted)]
-    std_error = 2 * fitted.responses.y.std() / math.sqrt(fitted.study.n)
-    return ranked(to_effect[to_effect > _TABLE_RELEVANCE * std_error])

@@ -34,7 +34,7 @@ from ..fits.outcomes import is_hazard_ratio, is_ratio
 from ..fits.populations import population_of
 from ..inference.arm_means import ArmMeans, in_each_group
 from ..inference.corrected import FEW_GROUP_UNITS, FEWEST_UNITS, CorrectedMeans
-from coke_nb.inference.intervals import (
+from ..inference.intervals import (
     ESTIMATE_COLUMNS,
     Average,
     log_ratio,
@@ -162,12 +162,12 @@ def _without_events(averages: CorrectedMeans, names: Sequence[Any]) -> list[Find
     return [finding] if is_flat.any() else []
 
 
-def warn_of_small_groups(groups: ByGroup, names: Sequence[Any]) -> None:
-    if groups.fitted.is_learned:
-        warn(_small_in_target(groups, names))
+def warn_of_small_groups(groups: ByGroup, names: Sequence[Any], column: str | None = None) -> None:
+    """`column` is the covariate that defines the groups, if one does."""
+    findings = _small_in_target(groups, names) if groups.fitted.is_learned else []
     if isinstance(groups.means, CorrectedMeans):  # other kinds do not use a group's own rows
-        warn(_small_in_study(groups.means, names))
-        warn(_without_events(groups.means, names))
+        findings += _small_in_study(groups.means, names) + _without_events(groups.means, names)
+    warn(Finding(one.code, column=column, **one.facts) for one in findings)
 
 # %% ../../nbs/api/answers/05_groups.ipynb #274f1101
 def _table(fitted: Fitted, name: str, rows: Sequence[Sequence[float]]) -> pd.DataFrame:
@@ -386,7 +386,6 @@ def _study_counts(groups: ByGroup) -> dict[str, Ints]:
 def _of_covariate(
     groups: ByGroup, names: Sequence[str], is_tested: Bools, contrast: str, alpha: float
 ) -> pd.DataFrame:
-    warn_of_small_groups(groups, names)
     values, covariance, degrees = _on_scale(groups, contrast)
     records = []
     for k, (average, people) in enumerate(zip(groups.averages, groups.people(), strict=True)):
@@ -453,6 +452,7 @@ def subgroup_table(
         in_arms = [counts[f"n_{role}"] for role in fitted.schema.roles]
         is_tested = np.min([groups.people(), *in_arms], axis=0) >= fewest
         is_tested[-1] &= not grouping.has_missing
+        warn_of_small_groups(groups, labels, column.name)
         table = _of_covariate(groups, labels, is_tested, contrast, alpha)
         table.insert(0, "covariate", column.name)
         tables.append(table.assign(unsupported=groups.unsupported(lacking), **counts))

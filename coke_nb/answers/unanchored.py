@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .comparator import Comparator, read_comparator
-from coke_nb.answers.comparison import (
+from .comparison import (
     contrast_row,
     cox_row,
     maic_factors,
@@ -37,7 +37,7 @@ from ..findings.layout import Summary, number, p_value, with_interval
 from ..fits.averagers import corrected_means
 from ..fits.fitted import Fitted
 from ..fits.outcomes import is_ratio
-from ..fits.populations import everyone_in
+from ..fits.populations import everyone_in, targets_the_study
 from ..inference.arm_means import ArmMeans, SummedMeans
 from ..inference.intervals import ESTIMATE_COLUMNS, kish_size
 from ..inference.projection import critical_value
@@ -53,7 +53,7 @@ METHODS = {
     "naive": "Unadjusted",
     "maic": "MAIC",
     "g_computation": "G-computation",
-    "estimate": "Doubly robust (ours)",
+    "estimate": "Doubly robust",
 }
 
 
@@ -136,6 +136,10 @@ class UnanchoredComparison(IndirectComparison):
                 f"caused the largest bias: {amount}{number(self.left_out['bias'].iloc[k])}."
             )
         return [first, *unmatched_sentences(self.unmatched, "predicts our outcome")]
+
+    def summary(self) -> Summary:
+        """The caution, the result, the other methods and the analysis of bias, as it prints."""
+        return self.report()
 
     def report(self) -> Summary:
         def shown(values: Sequence[float]) -> str:
@@ -256,11 +260,7 @@ def _check_model(fitted: Fitted) -> None:
             "share an arm, use coke_nb.indirect, which assumes far less. Otherwise, fit one arm's "
             "rows alone with T=None, as in fit(Y[own], None, X=X[own], X_target=table)."
         )
-    target, people = fitted.target.held, everyone_in(fitted).in_memory()
-    is_own = len(target) == len(people) and np.array_equal(
-        np.sort(target.Z, axis=0), np.sort(people.Z, axis=0), equal_nan=True
-    )
-    if fitted.target.baseline is None and is_own:
+    if targets_the_study(fitted):
         raise ValueError(
             "unanchored needs a model whose target is the comparator's population; found the "
             "study's own people. Fit again with the comparator's table as X_target."

@@ -34,7 +34,7 @@ from ..inference.corrected import FEW_GROUP_UNITS, CorrectedMeans
 from ..inference.estimate import mean_outcome
 from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
-from coke_nb.inference.projection import (
+from ..inference.projection import (
     ProjectionRows,
     ProjectionTarget,
     critical_value,
@@ -187,7 +187,8 @@ Answer = Callable[[MeansOf], Sequence[float]]  # an estimate, and its limits
 
 def _traced(one: Unmatched, answer: Answer) -> pd.DataFrame:
     reach = one.mean + ASSUMED_REACH * one.values.std() * DIFFERENCE
-    low, high = reach.clip(one.values.min(), one.values.max())
+    ordered = np.sort(one.values)  # The ends are those of a few people, and so are nobody's own.
+    low, high = reach.clip(ordered[:FEW_GROUP_UNITS].mean(), ordered[-FEW_GROUP_UNITS:].mean())
     means = np.unique(np.linspace([low, one.mean], [one.mean, high], _STEPS + 1))
     rows = [(one.name, mean, *answer(partial(one.means_at, mean))) for mean in means.tolist()]
     return pd.DataFrame(rows, columns=["covariate", "mean", "estimate", "lower", "upper"])
@@ -234,8 +235,8 @@ def unmatched_sentences(table: pd.DataFrame, does: str) -> list[str]:
     if len(table) and not sentences:
         names = ", ".join(table.index[:MOST_TRACED]) + ", and others" * (len(table) > MOST_TRACED)
         sentences.append(
-            f"The target does not give {names}. The study does not show that any of that {does}, "
-            "but it could have missed a moderate slope."
+            f"The target does not give {names}. None was found that {does}, but the study "
+            "could have missed one."
         )
     return sentences
 

@@ -20,7 +20,7 @@ from ..fits.fitted import Fitted
 from ..rules.deciding import Wishes, benefits_at, decide, people_of_target
 from ..rules.folds import FoldFits
 from ..rules.policies import BestArm, ByFunction, ByTree, People, best_arms
-from coke_nb.rules.rule import (
+from ..rules.rule import (
     Assigner,
     gain_table,
     gains_by_arm,

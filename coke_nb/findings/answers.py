@@ -16,40 +16,45 @@ AVERAGES = {
         "alone.",
         "An arm has too few events for its mean to be estimated well, so any ratio is unreliable.",
         gravity=33,
+        is_aside=True,
     ),
     "weights_disagree": on_overlap(
         "The estimate, {estimates[0]}, is far from what the weights alone give, {estimates[1]}. "
         "The gap comes from the model of the outcome, so the answer rests on that model. Report "
         "both, and check the balance and the overlap.",
-        "The estimate is far from what the weights alone give, so it rests on the model of the "
-        "outcome.",
+        "The doubly robust estimate is far from that of weighting alone, so it rests on the model "
+        "of the outcome.",
         gravity=16,
     ),
     "groups_small_in_target": on_data(
         "Groups [{groups:joined}] have under {threshold} {unit}, so their intervals are too "
         "narrow: they cannot show how {unit} differ. Merge them.",
-        "Some subgroups are too small for a sound interval.",
+        "Some subgroups of {column} are too small for a sound interval.",
         gravity=35,
+        is_aside=True,
     ),
     "groups_without_interval": on_overlap(
         "Groups [{groups:joined}] have under {threshold} {unit} in an arm of the study, so they "
         "have no interval, and their estimates rest on the model. Merge them with others.",
-        "Some subgroups are too small for a sound interval.",
+        "Some subgroups of {column} are too small for a sound interval.",
         gravity=35,
+        is_aside=True,
     ),
     "groups_small_in_study": on_overlap(
         "Groups [{groups:joined}] have under {threshold} {unit} in an arm of the study, so their "
         "intervals are wide and rough. Merge them with others.",
-        "Some subgroups are too small for a sound interval.",
+        "Some subgroups of {column} are too small for a sound interval.",
         gravity=35,
+        is_aside=True,
     ),
     "groups_without_events": on_data(
         "In groups [{groups:joined}], an arm of the study has no events, or nothing but events. "
         "Their intervals allow for that, but a ratio may be zero, infinite or undefined (NaN). "
         "Report the difference.",
-        "In some subgroups an arm has no events, or nothing but events, so a ratio may be zero, "
+        "In some subgroups of {column} an arm has no events, or nothing but events, so a ratio may be zero, "
         "infinite or undefined.",
         gravity=34,
+        is_aside=True,
     ),
     "weights_left_out": on_data(
         "The fit had survey weights, but X is unweighted here. Pass target_weight."
@@ -95,23 +100,25 @@ COMBINING = {
     "external_lacks": on_data(
         "The external rows lack {columns}. Their estimate is not adjusted for those, so any bias "
         "from them is part of what max_bias must bound.",
-        "The external data lack some covariates, so their estimate is not adjusted for those. The "
-        "main answer is not affected.",
+        "The external data lack some covariates, so their estimate is not adjusted for those.",
         gravity=39,
+        is_aside=True,
     ),
     "external_doubt": on_data(
         "Among the external rows: {detail}",
         "There is a doubt about the external data, which the analyst can read in full. It bears on "
-        "the borrowed estimates. The main answer is not affected.",
+        "the borrowed estimates.",
         gravity=39,
+        is_aside=True,
     ),
     "bias_beyond_bound": on_overlap(
         "The external estimate differs from the trial's by {move:+.3g}, which is more than chance "
         "and a bias of {threshold:g} can explain. Do not use the pooled or the bounded estimate: "
         "report the trial's.",
         "The external data conflict with the trial by more than the stated bound allows, so the "
-        "borrowed estimates should not be used. The main answer is not affected.",
+        "borrowed estimates should not be used.",
         gravity=13,
+        is_aside=True,
     ),
     "rule_unsupported": on_overlap(
         "The rule gives T = {treatment} to {proportion:.0%} of the target who are like few or none "

@@ -26,6 +26,7 @@ class Entry:
     analyst: str
     reader: str = ""
     gravity: int = 0
+    is_aside: bool = False  # whether it leaves the main answer as it is
 
     def then(self, ending: str) -> "Entry":
         """The same entry, with more for the analyst at its end."""

@@ -64,14 +64,15 @@ COVARIATES = {
         "{argument} has missing values (rows in each column: {rows_by_name:dict}). They take the "
         "source's mean, with an indicator if the source has missing values in that column; if it "
         "has none, those rows count as unsupported.",
-        "Some covariates have missing values, which took the study's mean.",
+        "Missing values of {incomplete} were given the study's mean.",
         gravity=46,
     ),
     "unseen_levels": on_data(
         "{argument} has {levels} level(s) that the source never had (rows in each: "
         "{rows_by_name:dict}). These rows count as unsupported and get the source's mix of "
         "levels. Check the spelling, or merge them into known levels.",
-        "Some of the target is in categories that the study never had, and counts as unsupported.",
+        "Some of the target is in categories that the study never had, and so is outside the "
+        "overlap.",
         gravity=40,
     ),
     "wild_covariate": on_data(
@@ -214,6 +215,7 @@ ROWS = {
         "T has other arms than {labels:tuple}. Their {rows:,} rows are left out of the comparison.",
         "The study has other arms, whose people are not in this comparison.",
         gravity=49,
+        is_aside=True,
     ),
     "empty_rows": on_data(
         "{argument} has {rows} rows with every value missing, which are left out. If they are "

@@ -34,7 +34,8 @@ STUDY = {
         "sample_weight leaves the {arm} arm an effective {people:.1f} rows, and one row has "
         "{heaviest:.0%} of its weight. The estimates rest on very few people, and the intervals "
         "may be too narrow. Check the weights, or trim them.",
-        "A few people hold most of an arm's sampling weight, so the intervals may be too narrow.",
+        "A few people hold most of the {arm} arm's sampling weight, so the intervals may be too "
+        "narrow.",
         gravity=27,
     ),
     "arms_separated": on_overlap(
@@ -97,6 +98,7 @@ STUDY = {
         "these help to fit the outcome but say nothing of the effect's size.",
         "{sites} of the sites have one arm, so show no effect.",
         gravity=38,
+        is_aside=True,
     ),
     "few_sites": _FEW_SITES.then(
         "The intervals allow for that, and are wide. If one site is a trial in the target, mark "
@@ -115,8 +117,8 @@ _THIN_FOLLOW_UP = on_overlap(
     "Few people are left uncensored at the horizon: the {arm} arm has {rows} at risk, and a "
     "{chance:.0%} chance of being followed so long. The end of the curves rests on them, and the "
     "intervals may be too narrow.",
-    "Few people were still followed at the horizon. The end of the curves rests on them, and the "
-    "intervals may be too narrow.",
+    "Few people in the {arm} arm were still followed at the horizon. The end of its curve rests on "
+    "them, and the intervals may be too narrow.",
     gravity=26,
 )
 _RARE_CAUSE = on_overlap(
@@ -144,8 +146,8 @@ FOLLOW_UP = {
         "{proportion:.0%} of {population} is unsupported: in an arm of the source, people like "
         "them were not followed to the horizon. What happened to them later rests on the model "
         "alone, and the intervals of averages are wide. Choose an earlier horizon.",
-        "{proportion} of the target is unsupported: people like them were not followed to the "
-        "horizon, so their later outcomes rest on the model.",
+        "{proportion} of the target is outside the overlap: people like them were not followed to "
+        "the horizon, so their later outcomes rest on the model.",
         gravity=17,
     ),
     "outcomes_rarely_seen": on_overlap(
@@ -162,8 +164,8 @@ FOLLOW_UP = {
 _UNSUPPORTED = on_overlap(
     "Effects there are extrapolated, and even their intervals may miss. See overlap(), and keep "
     "to rows with support >= 0.5.",
-    "{proportion} of the target is unsupported: an arm of the study has few or no people like "
-    "them, mostly in {column}. Effects there are extrapolated, and even their intervals may miss.",
+    "{proportion} of the target is outside the overlap: an arm of the study has few or no people "
+    "like them, mostly in {column}. Results for them are extrapolated, and the intervals may miss.",
     gravity=18,
 )
 _BEYOND = on_overlap(

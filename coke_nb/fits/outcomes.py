@@ -42,6 +42,15 @@ class Outcome:
         """What the effect is a difference in."""
         return "difference in mean outcome"
 
+    def measure(self, name: str, unit: str) -> str:
+        """What an arm's value is, in a sentence, for an outcome with this `name` and `unit`."""
+        return f"the mean of {name or 'the outcome'}"
+
+    @property
+    def is_probability(self) -> bool:
+        """Whether an arm's value is one."""
+        return self.is_binary
+
     @property
     def largest_effect(self) -> float:
         return math.inf
@@ -102,10 +111,7 @@ class Outcome:
         return np.ones(len(Z))
 
     def model_description(self, links: str) -> str:
-        return (
-            f"The mean outcome was modelled through {links}, as a prognostic function plus a "
-            "treatment effect, each a kernel ridge regression."
-        )
+        return f"The mean outcome was modelled through {links}, by kernel ridge regression."
 
 
 class NonNegative(Outcome):
@@ -126,6 +132,9 @@ class Binary(NonNegative):
     @property
     def effect_name(self) -> str:
         return "risk difference"
+
+    def measure(self, name: str, unit: str) -> str:
+        return f"the probability of {name or 'the outcome'}"
 
     @property
     def largest_effect(self) -> float:

@@ -19,7 +19,7 @@ from ..causal.splitting import centre_pool
 from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions, sum_tiles
 from ..compute.threads import kept_threads
-from coke_nb.inference.balancing import (
+from ..inference.balancing import (
     BalancingPrior,
     Correction,
     JointBalancer,

@@ -16,7 +16,7 @@ from ..causal.populations import ARMS, NO_SITE, Source, SourceRows, TargetRows
 from ..compute.arrays import Floats, Ints
 from ..compute.products import quadratic_form
 from ..compute.rows import Partitions, group_totals, sum_tiles
-from coke_nb.inference.balancing import (
+from ..inference.balancing import (
     Balancer,
     BalancingPrior,
     Correction,
@@ -36,7 +36,7 @@ from ..inference.settings import INFERENCE
 from ..inference.uncertainty import square_root
 from .clusters import columns_of_sites, group_of, within_correlation
 from .confounders import OverW
-from coke_nb.learning.large import (
+from .large import (
     Totals,
     calibration,
     errors_of_all_rows,

@@ -24,7 +24,7 @@ from .marginal_likelihood import PARTS
 from .noise import Linearisation
 from .search import Search
 from .settings import SETTINGS
-from coke_nb.learning.widening import (
+from .widening import (
     Unseen,
     WidenedKernels,
     broad_kernel,

@@ -19,7 +19,7 @@ from ..inference.links import InverseSlope
 from ..kernels.base import Constant
 from ..kernels.shapes import Curves, Rule, Unlogged
 from .families import Family
-from coke_nb.learning.marginal_likelihood import (
+from .marginal_likelihood import (
     EFFECT,
     PROGNOSTIC,
     Component,

@@ -22,7 +22,7 @@ from ..findings.layout import Summary
 from ..fits.averagers import ByModel, ByStudy
 from ..fits.fitted import Averager, Fitted, FittedTarget
 from ..fits.outcomes import uncensored_outcome
-from coke_nb.inference.balancing import (
+from ..inference.balancing import (
     Correction,
     JointBalancer,
     Residuals,
@@ -30,7 +30,7 @@ from coke_nb.inference.balancing import (
     WorkingCovariance,
 )
 from ..inference.combined import CombinedEstimate
-from coke_nb.inference.estimate import (
+from ..inference.estimate import (
     Borrowing,
     Estimate,
     LearnedEstimate,
@@ -44,7 +44,7 @@ from ..inference.projection import Modelled, Projection
 from ..inference.scaling import Isolated, Logarithm, Scaler
 from ..inference.uncertainty import CompactUncertainty, Uncertainty
 from .archive import Document
-from coke_nb.saving.records import (
+from .records import (
     FUNCTIONS,
     KERNEL,
     PARTS,

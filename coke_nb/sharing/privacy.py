@@ -52,7 +52,8 @@ def target_people(fitted: Fitted) -> float:
 
 def rests_on_few(whole: Fitted, arms: Sequence[int]) -> bool:
     """Whether the target's answers are corrected by too few people in one of these arms."""
-    for pair in (pair_of(whole, arms[0], arm) for arm in arms[1:]):
+    pairs = [whole] if whole.schema.is_single else (pair_of(whole, arms[0], a) for a in arms[1:])
+    for pair in pairs:
         terms = None if pair.correction is None else corrected_means(pair).terms
         if terms is not None and not is_common(terms[:, 0] > 0, pair.study.stored.arm):
             return True

@@ -32,7 +32,7 @@ from ..inference.links import DIFFERENCE
 from ..inference.projection import ProjectionRows, ProjectionTarget
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import Gated
-from coke_nb.sharing.by_model import (
+from .by_model import (
     KEPT_CRITICAL_VALUES,
     FinishedAnswers,
     ModelAverages,

@@ -20,7 +20,7 @@ from ..inference.estimate import LearnedEstimate
 from ..inference.links import Parts, Surface
 from ..learning.combining import combine_arms, fit_members, gathered, shared_residuals
 from ..learning.correcting import CorrectionParts
-from coke_nb.learning.default import (
+from ..learning.default import (
     Scaled,
     context_of,
     debias,
@@ -33,7 +33,7 @@ from ..learning.settings import SETTINGS
 from ..learning.stages import LinkFit, Options
 from ..ridge.functions import Functions
 from .competing import CompetingRisks
-from coke_nb.survival.follow_up import (
+from .follow_up import (
     LEAST_UNCENSORED,
     check_horizon,
     follow_up,
@@ -44,7 +44,7 @@ from coke_nb.survival.follow_up import (
 from .hazards import CAUSE_ESTIMANDS, HazardLink, modelled_curves, time_weights
 from .incidence import IncidenceLink
 from .outcomes import CensoredTime, censored_outcome
-from coke_nb.survival.residuals import (
+from .residuals import (
     Censoring,
     Survival,
     learn_censoring,

@@ -82,7 +82,8 @@ class CensoredTime(NonNegative):
         "Everyone is followed from time zero, and no other event competes.",
     )
     closing_methods: ClassVar[tuple[str, ...]] = (
-        "The hazard ratio is marginal, for equal arms that are followed to the horizon.",
+        "A hazard ratio is marginal: it is that of a Cox model for the two adjusted curves, with "
+        "equal arms that are followed to the horizon.",
     )
 
     @property
@@ -91,6 +92,22 @@ class CensoredTime(NonNegative):
         if self.estimand == "rmst":
             return f"difference in restricted mean survival to time {horizon}"
         return f"difference in the chance of surviving to time {horizon}"
+
+    def measure(self, name: str, unit: str) -> str:
+        horizon = f"{self.follow_up.times[-1]:,g}"
+        time = f"{horizon} {unit}" if unit else f"time {horizon}"
+        cause = f"cause {self.causes[0]}" if len(self.causes) > 1 else "the event"
+        words = {
+            "rmst": f"the mean event-free time up to {time}",
+            "survival": f"the probability of being event-free at {time}",
+            "risk": f"the probability of {cause} by {time}",
+            "time_lost": f"the mean time lost to {cause} up to {time}",
+        }
+        return words[self.estimand] + f" ({name})" * bool(name)
+
+    @property
+    def is_probability(self) -> bool:
+        return self.estimand in ("survival", "risk")
 
     @property
     def largest_effect(self) -> float:
@@ -168,10 +185,9 @@ class CensoredTime(NonNegative):
 
     def model_description(self, links: str) -> str:
         return (
-            "The hazard was modelled up to the horizon with a free baseline, as a prognostic "
-            "function plus a treatment effect, each a kernel ridge regression. Their sizes could "
-            "change with time, as far as the marginal likelihood supported it. Censoring had a "
-            "hazard model of its own in the covariates and the arm."
+            "The log hazard was modelled up to the horizon by kernel ridge regression, with an "
+            "unspecified baseline hazard. Hazard ratios could change with time, as far as the "
+            "marginal likelihood supported it. Censoring had a hazard model of its own."
         )
 
 

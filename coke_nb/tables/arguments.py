@@ -24,7 +24,7 @@ import pandas as pd
 from ..causal.populations import NO_CLUSTER
 from ..compute.arrays import Bools, Floats, Ints
 from ..compute.rows import Partitions
-from coke_nb.tables.columns import (
+from .columns import (
     as_levels,
     as_text,
     check_bytes,

@@ -20,7 +20,7 @@ from ..causal.splitting import FEWEST_ARM_ROWS
 from ..compute.arrays import Bools, Ints
 from ..compute.rows import Partitions
 from ..findings.finding import Finding
-from coke_nb.tables.arguments import (
+from .arguments import (
     Coding,
     SiteLabel,
     Tables,
@@ -44,7 +44,7 @@ from coke_nb.tables.arguments import (
     with_weights_read,
     without_empty_rows,
 )
-from coke_nb.tables.causes import (
+from .causes import (
     CauseLabel,
     causes_in,
     check_events,

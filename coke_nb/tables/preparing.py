@@ -22,7 +22,7 @@ from ..findings.finding import Finding
 from .arguments import Coding, SourceInput, TargetInput
 from .baseline import TargetSummary
 from .causes import coding_findings
-from coke_nb.tables.checks import (
+from .checks import (
     Repeats,
     check_for_outcome,
     check_outcome,
@@ -34,7 +34,7 @@ from coke_nb.tables.checks import (
     wild_in_source,
 )
 from .intake import Intake, LeftOut, Schema, take_external, take_source
-from coke_nb.tables.targets import (
+from .targets import (
     Population,
     adopt_formats,
     adopt_names,

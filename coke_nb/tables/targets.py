@@ -16,7 +16,7 @@ from ..causal.populations import Marginals, Tally, Target, TargetRows
 from ..causal.splitting import SAMPLE_ROWS, sample_target
 from ..compute.rows import Partitions
 from ..findings.finding import Finding
-from coke_nb.tables.arguments import (
+from .arguments import (
     Tables,
     TargetInput,
     has_label,
@@ -26,7 +26,7 @@ from coke_nb.tables.arguments import (
     without_empty_rows,
 )
 from .baseline import Baseline, TargetSummary, match_table
-from coke_nb.tables.encoder import (
+from .encoder import (
     CellCounts,
     Encoder,
     describe,
