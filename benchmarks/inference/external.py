@@ -85,7 +85,7 @@ def atmle(kind: str, errors: float, rng: np.random.Generator) -> Draw:
     size = 400
     w = rng.normal(size=(size + 1200, 3))
     is_external = np.arange(len(w)) >= size
-    arm = 1.0 * (rng.random(len(w)) < np.where(is_external, expit(w[:, 0] / 2), 0.67))
+    arm = (rng.random(len(w)) < np.where(is_external, expit(w[:, 0] / 2), 0.67)).astype(np.float64)
     y = 2.5 + w @ [0.9, 1.1, 2.7] + 1.5 * arm + rng.normal(size=len(w))
     level, slope, other = (0.2, 0.1, 0.0) if kind == "A-TMLE, small" else (0.5, 3.1, 0.8)
     y += is_external * (level + slope * w[:, 0] * (1 - arm) + other * w[:, 2])

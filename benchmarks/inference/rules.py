@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from econml.policy import DRPolicyTree
+from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.common import CHECKPOINTS, report
@@ -37,7 +38,7 @@ def our_arms(model: COKE, X: Floats) -> Floats:
     return np.asarray(policy.arms(People(X, X[:, 0], X[:, :0], X[:, :0])))
 
 
-def value_of(means: Floats, arms: Floats) -> float:
+def value_of(means: Floats, arms: NDArray[Any]) -> float:
     return float(means[np.arange(len(means)), arms.astype(np.int64)].mean())
 
 

@@ -7,6 +7,7 @@ model of the outcome, the model of membership, both or neither linear in what th
 import argparse
 import warnings
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,14 +48,20 @@ def _moments() -> tuple[Floats, Floats]:
 def table_of(X: pd.DataFrame) -> TargetSummary:
     """The baseline table that a paper would print."""
     graded = X.loc[:, X.nunique() > 2]
-    shares = X.drop(columns=graded.columns).mean().to_dict()
-    return TargetSummary(len(X), graded.mean().to_dict(), graded.std().to_dict(), shares=shares)
+    shares: Any = X.drop(columns=graded.columns).mean()
+    means: Any = graded.mean()
+    sds: Any = graded.std()
+    return TargetSummary(len(X), means, sds, shares=shares)
 
 
 def peers(x: Floats, y: Floats, theirs: Floats, rng: np.random.Generator) -> list[float]:
     """Each peer's risk in the comparator's population, from its means and sds alone."""
     centred = x - theirs.mean(axis=0)
-    weights = softmax(centred @ minimize(lambda b: logsumexp(centred @ b), np.zeros(4)).x)
+
+    def loss(b: Floats) -> float:
+        return float(logsumexp(centred @ b))
+
+    weights = softmax(centred @ minimize(loss, np.zeros(4)).x)
     if np.abs(weights @ centred).max() > 1e-3:
         weights = np.full(len(x), np.nan)
     model = LogisticRegression(C=1e6).fit(x, y)
@@ -70,10 +77,11 @@ def designed(scenario: str, size: int, seed: int) -> dict[str, float]:
     x = rng.normal(size=(size, 4))
     u, v = ((_bent(x) - _moments()[0]) / _moments()[1] if bent else x for bent in is_bent)
     ours = rng.random(size) > expit(u @ [-1, 0.5, -0.25, -0.5])
-    y = 1.0 * (rng.random(size) < expit(v @ [1, -1.5, 0.5, -0.5] + ours * (1.5 - v[:, 0] / 2)))
+    chance = expit(v @ [1, -1.5, 0.5, -0.5] + ours * (1.5 - v[:, 0] / 2))
+    y = (rng.random(size) < chance).astype(np.float64)
     X = pd.DataFrame(x).add_prefix("x")
     model = COKE(progress=False).fit(y[ours], None, X=X[ours], X_target=table_of(X[~ours]))
-    result = unanchored(model, events=y[~ours].sum(), n=np.sum(~ours), contrast="odds_ratio")
+    result = unanchored(model, events=y[~ours].sum(), n=len(y[~ours]), contrast="odds_ratio")
     errors = logit(peers(x[ours], y[ours], x[~ours], rng)) - logit(y[~ours].mean()) - truth
     return dict(zip(PEERS, errors, strict=True)) | {
         "ours": np.log(result.estimate) - truth,
@@ -88,7 +96,7 @@ def design_scores(runs: pd.DataFrame) -> dict[str, float]:
     mse = (errors**2).mean()
     return {
         "runs": len(runs),
-        **mse.add_prefix("MSE: ").to_dict(),
+        **{f"MSE: {name}": value for name, value in mse.items()},
         "ratio": mse["ours"] / mse[PEERS].min(),
         "coverage": runs["covers"].mean(),
         "not matched": runs["unmatched"].mean(),
@@ -114,9 +122,9 @@ def split_trial(outcome: str, seed: int) -> dict[str, float]:
     second = np.random.default_rng(seed).random(len(X)) < expit(SHIFT * drivers)
     treated = table["rx"] != "Obs"
     ours, theirs = table[treated & ~second], table[~treated & second]
-    options = {"X": ours[COVARIATES], "X_target": table_of(theirs[COVARIATES])}
+    options: dict[str, Any] = {"X": ours[COVARIATES], "X_target": table_of(theirs[COVARIATES])}
     half = table[second]
-    design = {"X": half[COVARIATES], "T": treated[second]}
+    design: dict[str, Any] = {"X": half[COVARIATES], "T": treated[second]}
     if outcome == "death":
         model = COKE(progress=False).fit(ours["status"], None, **options)
         result = unanchored(model, events=theirs["status"].sum(), n=len(theirs))

@@ -84,7 +84,7 @@ class TwoEstimates:
     def row(self, loadings: Sequence[float], bias: float, alpha: float) -> list[float]:
         """A sum of the two, with limits and a p-value that allow for a `bias` of either sign."""
         value = float(self.values @ loadings)
-        error = math.sqrt(max(loadings @ self.covariance @ loadings, 1e-300))
+        error = math.sqrt(max(float(loadings @ self.covariance @ loadings), 1e-300))
 
         def beyond(size: float) -> float:
             return float(ndtr((bias - size) / error) + ndtr((-bias - size) / error))

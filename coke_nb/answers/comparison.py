@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import xlogy
 
 from .contrasts import checked_contrast
 from ..causal.populations import ARMS, SourceRows
@@ -102,7 +103,9 @@ def maic_factors(fitted: Fitted, table: Baseline) -> Floats | None:
     weights = balancing_weights(table.deviations(rows.Z), rows.weight) if table.is_exact else None
     if weights is None or np.bincount(rows.arm, weights > 0).min() < FEWEST_UNITS:
         return None
-    return np.asarray(weights / rows.weight)
+    factors = weights / rows.weight
+    mean_log = np.sum(xlogy(weights, factors)) / weights.sum()
+    return np.asarray(factors / np.exp(mean_log))  # as MAIC scales them, which a Cox model feels
 
 
 def method_weights(fitted: Fitted) -> dict[str, Floats]:

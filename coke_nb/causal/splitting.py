@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from .populations import (
+from coke_nb.causal.populations import (
     ARMS,
     CONTROL_ARM,
     NO_CLUSTER,
@@ -179,7 +179,7 @@ def _shared_out(totals: Ints, size: int) -> Ints:
     """Half of `size` for each arm, or all of a smaller arm. No two arms have more together."""
     second, largest = np.sort(np.append(totals, 0))[-2:]
     rivals = np.where(totals == largest, second, largest)
-    return np.asarray(np.minimum(totals, np.maximum(size // 2, size - rivals)))
+    return np.asarray(np.minimum(totals, np.maximum(size // 2, size - np.asarray(rivals))))
 
 
 def _largest_pair(totals: Ints) -> int:

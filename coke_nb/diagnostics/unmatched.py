@@ -4,12 +4,12 @@
 
 # %% auto #0
 __all__ = ['NAMING_LEVEL', 'ASSUMED_REACH', 'MOST_TRACED', 'MeansOf', 'Answer', 'CONFLICT_LEVEL', 'MOST_PARTS',
-           'CORRELATION_CHANGE', 'Unmatched', 'fits_given_w', 'unmatched_columns', 'tested', 'assumed_means',
-           'unmatched_sentences', 'parts_conflict', 'joint_distribution']
+           'CORRELATION_CHANGE', 'slope_pvalue', 'Unmatched', 'fits_given_w', 'unmatched_columns', 'tested',
+           'assumed_means', 'traced_tables', 'unmatched_sentences', 'parts_conflict', 'joint_distribution']
 
 # %% ../../nbs/api/diagnostics/11_unmatched.ipynb #1a194e46
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
@@ -34,7 +34,7 @@ from ..inference.corrected import FEW_GROUP_UNITS, CorrectedMeans
 from ..inference.estimate import mean_outcome
 from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
-from ..inference.projection import (
+from coke_nb.inference.projection import (
     ProjectionRows,
     ProjectionTarget,
     critical_value,
@@ -43,6 +43,12 @@ from ..inference.projection import (
 from ..inference.settings import INFERENCE
 
 # %% ../../nbs/api/diagnostics/11_unmatched.ipynb #91855697
+def slope_pvalue(slope: Average) -> float:
+    if not slope.std_error[0] > 0:
+        return 1.0
+    return float(2 * stats.t.sf(abs(slope.ate) / slope.std_error[0], slope.degrees[0]))
+
+
 @dataclass(frozen=True, eq=False)
 class Unmatched:
     """A number, or the indicator of a level, that the target does not give."""
@@ -93,10 +99,7 @@ class Unmatched:
 
     @property
     def pvalue(self) -> float:
-        if not self.slope.std_error[0] > 0:
-            return 1.0
-        statistic = abs(self.slope.ate) / self.slope.std_error[0]
-        return float(2 * stats.t.sf(statistic, self.slope.degrees[0]))
+        return slope_pvalue(self.slope)
 
     def means_at(self, mean: float, of_curves: bool = False) -> ArmMeans:
         """The target's means, if this covariate has another `mean` there."""
@@ -185,12 +188,14 @@ MeansOf = Callable[[bool], ArmMeans]  # of the outcome if false, and of its curv
 Answer = Callable[[MeansOf], Sequence[float]]  # an estimate, and its limits
 
 
-def _traced(one: Unmatched, answer: Answer) -> pd.DataFrame:
+def _traced(
+    one: Unmatched, answer_at: Callable[[Unmatched, float], Sequence[float]]
+) -> pd.DataFrame:
     reach = one.mean + ASSUMED_REACH * one.values.std() * DIFFERENCE
     ordered = np.sort(one.values)  # The ends are those of a few people, and so are nobody's own.
     low, high = reach.clip(ordered[:FEW_GROUP_UNITS].mean(), ordered[-FEW_GROUP_UNITS:].mean())
     means = np.unique(np.linspace([low, one.mean], [one.mean, high], _STEPS + 1))
-    rows = [(one.name, mean, *answer(partial(one.means_at, mean))) for mean in means.tolist()]
+    rows = [(one.name, mean, *answer_at(one, mean)) for mean in means.tolist()]
     return pd.DataFrame(rows, columns=["covariate", "mean", "estimate", "lower", "upper"])
 
 
@@ -207,8 +212,18 @@ def _tipping_mean(trace: pd.DataFrame, start: float, null: float) -> float:
 
 def assumed_means(fitted: Fitted, answer: Answer, null: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The test of each unmatched covariate, and the `answer` along the clearest of them."""
-    found = tested(fitted)
-    traces = {one: _traced(one, answer) for one in list(found)[:MOST_TRACED]}
+    return traced_tables(
+        tested(fitted), lambda one, mean: answer(partial(one.means_at, mean)), null
+    )
+
+
+def traced_tables(
+    found: Mapping[Unmatched, float],
+    answer_at: Callable[[Unmatched, float], Sequence[float]],
+    null: float,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same, given the covariates with their p-values, and the answer at a mean of one."""
+    traces = {one: _traced(one, answer_at) for one in list(found)[:MOST_TRACED]}
     tipping = {one: _tipping_mean(trace, one.mean, null) for one, trace in traces.items()}
     table = pd.DataFrame(
         [[one.mean, one.slope.ate, p, tipping.get(one, math.nan)] for one, p in found.items()],
@@ -222,7 +237,7 @@ def assumed_means(fitted: Fitted, answer: Answer, null: float) -> tuple[pd.DataF
 
 def unmatched_sentences(table: pd.DataFrame, does: str) -> list[str]:
     """What the tests found. `does` says what a covariate with a slope does."""
-    sentences = []
+    sentences: list[str] = []
     for name, (mean, slope, pvalue, tipping) in zip(table.index, table.to_numpy(), strict=True):
         if pvalue < NAMING_LEVEL and len(sentences) < MOST_TRACED:
             change = f"The conclusion changes if it is {number(tipping)} there."

@@ -51,7 +51,8 @@ AVERAGES = {
         "In groups [{groups:joined}], an arm of the study has no events, or nothing but events. "
         "Their intervals allow for that, but a ratio may be zero, infinite or undefined (NaN). "
         "Report the difference.",
-        "In some subgroups of {column} an arm has no events, or nothing but events, so a ratio may be zero, "
+        "In some subgroups of {column} an arm has no events, or nothing but events, so a ratio may "
+        "be zero, "
         "infinite or undefined.",
         gravity=34,
         is_aside=True,

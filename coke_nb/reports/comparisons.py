@@ -21,26 +21,27 @@ from .figures import METHOD_NAMES
 from .markup import Axis, Chart, Section, Shape
 from .sections import with_unmatched
 from .summary import largest_bias_text
-from .words import LIMITS, Writer, capitalised, records
+from .words import LIMITS, ForestRow, Writer, capitalised, records
 
 # %% ../../nbs/api/reports/06_comparisons.ipynb #431eae74
 def _anchored(writer: Writer, result: IndirectComparison) -> Section:
     control, treated = writer.arms
     against_theirs = [result.estimate, result.lower, result.upper]
     entries = [
-        Entry(f"{capitalised(treated)} against {control}, adjusted", limits=result.ours),
-        Entry(
+        ForestRow(f"{capitalised(treated)} against {control}, adjusted", limits=result.ours),
+        ForestRow(
             f"{capitalised(writer.comparator)} against {control}, published",
             limits=result.published,
         ),
-        Entry(
+        ForestRow(
             f"{capitalised(treated)} against {writer.comparator}, indirect", limits=against_theirs
         ),
     ]
     text = (
         "The two trials are compared through the control that they share, in the other trial's "
         "population. That assumes that its control is the same as this study's, and that the "
-        f"covariates include all that modify the effect. For no difference, {p_value(result.pvalue)}."
+        "covariates include all that modify the effect. For no difference, "
+        f"{p_value(result.pvalue)}."
     )
     caption = f"The {writer.scale(result.contrast)}. The published interval is as it was given."
     table = writer.forest(
@@ -52,7 +53,7 @@ def _anchored(writer: Writer, result: IndirectComparison) -> Section:
 def _unanchored(writer: Writer, result: UnanchoredComparison) -> Iterator[Section]:
     arms = [writer.comparator, writer.arms[0]]
     entries = [
-        Entry(
+        ForestRow(
             capitalised(METHOD_NAMES[name]),
             [writer.number(row[role]) for role in ARM_NAMES[::-1]],
             [row[key] for key in LIMITS],
@@ -64,7 +65,10 @@ def _unanchored(writer: Writer, result: UnanchoredComparison) -> Iterator[Sectio
         f"own error, and for no difference, {p_value(result.pvalue)}. The outcome regression is "
         "penalised, and so has no valid interval."
     )
-    caption = f"The {writer.scale(result.contrast)}, {arms[1]} against {arms[0]}, with each one's {writer.mean_name}."
+    caption = (
+        f"The {writer.scale(result.contrast)}, {arms[1]} against {arms[0]}, with each one's "
+        f"{writer.mean_name}."
+    )
     table = writer.forest(
         caption, ["Method", *map(capitalised, arms[::-1])], entries, result.contrast, arms
     )
@@ -74,7 +78,7 @@ def _unanchored(writer: Writer, result: UnanchoredComparison) -> Iterator[Sectio
         return f"× {fixed(value, 2)}" if is_ratio(result.contrast) else writer.number(value)
 
     entries = [
-        Entry(name, [bias(row["bias"])], [row[key] for key in LIMITS])
+        ForestRow(name, [bias(row["bias"])], [row[key] for key in LIMITS])
         for name, row in records(result.left_out.dropna())
     ]
     caption = (
@@ -132,7 +136,7 @@ def borrowing_section(writer: Writer) -> Section:
         names["bounded"] = f"If the external bias is at most {bound:g}{writer.unit}"
     rows = dict(records(table))
     entries = [
-        Entry(
+        ForestRow(
             label,
             ["–" if np.isnan(worth := rows[name]["worth"]) else f"{max(worth, 0):,.0f}"],
             [rows[name][key] for key in LIMITS],

@@ -237,7 +237,9 @@ polyline.dashed { stroke-width: 1; stroke-dasharray: 5 3; }
 polyline.p1 { stroke-dasharray: 9 4; } polyline.p2 { stroke-dasharray: 2 3; }
 polyline.p3 { stroke-dasharray: 10 3 2 3; }
 .legend i.p1 { border-top-style: dashed; } .legend i.p2 { border-top-style: dotted; }
-.legend i.p3 { border-image: linear-gradient(90deg, currentColor 55%, #fff 0 75%, currentColor 0) 1; }
+.legend i.p3 {
+  border-image: linear-gradient(90deg, currentColor 55%, #fff 0 75%, currentColor 0) 1;
+}
 polyline.area { fill: currentColor; stroke: none; opacity: 0.18; }
 polyline.dot { stroke-width: 9; stroke-linecap: round; }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: 0.4rem 0; }

@@ -47,7 +47,8 @@ def _data(writer: Writer) -> Iterator[str]:
     yield f"The covariates were {in_a_list(schema.x.names)}."
     if confounders := schema.encoder.names[schema.n_x :]:
         yield (
-            f"We also adjusted for {in_a_list(confounders)}, which only the study has, and averaged "
+            f"We also adjusted for {in_a_list(confounders)}, which only the study has, and "
+            "averaged "
             "over them as they occur in the study given the other covariates."
         )
     if incomplete := [column.name for column in schema.encoder.columns if column.has_missing]:
@@ -91,7 +92,8 @@ def _model(fitted: Fitted) -> Iterator[str]:
         )
     if len(estimate.fits) > 1:
         yield (
-            f"Each of {len(estimate.fits)} arms was fitted against the control in this way, and all "
+            f"Each of {len(estimate.fits)} arms was fitted against the control in this way, and "
+            "all "
             "then shared the mean of those fits' control functions."
         )
     if fitted.study.other_arms is not None:
@@ -132,7 +134,10 @@ def _inference(fitted: Fitted) -> Iterator[str]:
             if fitted.schema.is_single
             else "The arms were compared within"
         )
-        yield f"{verb} each of {len(fitted.schema.sites):,} sites, whose effects were taken as random."
+        yield (
+            f"{verb} each of {len(fitted.schema.sites):,} sites, whose effects were taken as "
+            "random."
+        )
     if fitted.has_several_arms:
         yield (
             "The intervals and p-values for all pairs, and the joint test, came from the "

@@ -79,7 +79,10 @@ def _two_arms(writer: Writer) -> Iterator[str]:
     yield text
     for cause in writer.competing:
         difference = writer.limits(f"cause {cause}: difference")
-        yield f"For the competing cause {cause}, the difference is {writer.with_interval(difference)}."
+        yield (
+            f"For the competing cause {cause}, the difference is "
+            f"{writer.with_interval(difference)}."
+        )
     if (sites := writer.fitted.sites) is not None:
         text = "That is the mean over sites like these. They are too few to say more of a new site."
         if can_predict(sites) and not writer.contents.imputations:
@@ -121,7 +124,8 @@ def _indirect(writer: Writer, result: IndirectComparison) -> str:
         what, change = writer.measure, _change(writer, result.estimate)
     verb = "are" if result.contrast == "odds_ratio" else "is"
     text = (
-        f"In {writer.target}, {what} {verb} estimated to be {change} with {ours} than with {theirs} "
+        f"In {writer.target}, {what} {verb} estimated to be {change} with {ours} than with "
+        f"{theirs} "
         f"({result.contrast.replace('_', ' ')} {writer.with_interval(limits, result.contrast)})."
         + _doubt(limits, result.contrast)
     )
@@ -140,6 +144,8 @@ def _depends_on(writer: Writer) -> Iterator[str]:
     """A sentence about any covariate that matters, and that the target does not give."""
     found = (tested(pair).items() for pair in against_control(writer.fitted))
     names = [one.name for own in found for one, pvalue in own if pvalue < NAMING_LEVEL]
+    if writer.contents.imputations:
+        names = list(writer.pooled_unmatched[0].query(f"pvalue < {NAMING_LEVEL}").index)
     if names and not writer.is_own_target:
         yield (
             f"The answer depends on {in_a_list(list(dict.fromkeys(names))[:MOST_NAMED])}, which is "
@@ -158,7 +164,10 @@ def study_size(writer: Writer) -> int:
 def target_size(writer: Writer) -> str:
     target = writer.fitted.target
     if target.baseline is not None:
-        return f"{writer.shown.count(round(target.baseline.n))} {writer.people}, known from a summary table"
+        return (
+            f"{writer.shown.count(round(target.baseline.n))} {writer.people}, known from a summary "
+            "table"
+        )
     return (
         f"{writer.shown.count(target.size)} {writer.people}"
         + ", with survey weights" * target.has_weights
@@ -265,7 +274,10 @@ def _study(writer: Writer) -> str:
     text += ", with sampling weights" * study.weighted + "."
     text += " They were randomised." * fitted.is_randomised
     if left := study.left_out.other_arms + study.left_out.weightless:
-        text += f" {capitalised(writer.shown.count(left))} more, in other arms or with no weight, are left out."
+        text += (
+            f" {capitalised(writer.shown.count(left))} more, in other arms or with no weight, are "
+            "left out."
+        )
     if fitted.outcome.has_curves:
         events = censored(fitted).follow_up.by_cause[:, 0]
         by_arm = [

@@ -23,7 +23,7 @@ from .comparisons import borrowing_section, indirect_sections
 from .markup import Opening, Row, Section, Table, render
 from .methods import assumptions, methods_section
 from .opening import estimand_section, opening_of, title_of
-from .sections import (
+from coke_nb.reports.sections import (
     balance_section,
     comparison_section,
     contrasts_section,
@@ -35,14 +35,14 @@ from .sections import (
     subgroups_section,
     tipping_section,
 )
-from .summary import (
+from coke_nb.reports.summary import (
     can_borrow,
     median_text,
     places_of,
     shown_against_control,
     summarise,
 )
-from .words import LIMITS, Contents, Writer, capitalised, records
+from .words import LIMITS, Contents, ForestRow, Writer, capitalised, records
 from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, rests_on_few
 from ..sharing.reader import for_a_report
 from ..survival.curves import curves_of, medians
@@ -92,18 +92,19 @@ def _of_one_copy(writer: Writer) -> Iterator[Section]:
             yield strata_section(writer, place)
         if any(fitted.study.missing):
             yield tipping_section(writer)
-        yield sensitivity_section(writer)
-    if fitted.is_learned:
-        yield _details(writer)
 
 
 def _sections_of(writer: Writer) -> Iterator[Section]:
     yield from indirect_sections(writer)
     yield contrasts_section(writer)
     yield comparison_section(writer)
-    note = "This section uses the first imputed data set alone, so its intervals are too narrow."
+    note = "This section uses the first imputed data set alone."
     for section in _of_one_copy(writer):
         yield replace(section, text=[*[note] * bool(writer.contents.imputations), *section.text])
+    if not writer.fitted.schema.is_single:
+        yield sensitivity_section(writer)
+    if writer.fitted.is_learned and not writer.contents.imputations:
+        yield _details(writer)
 
 # %% ../../nbs/api/reports/08_page.ipynb #b1b7a9fb
 def _all_arms(writer: Writer) -> Iterator[Section]:
@@ -118,7 +119,7 @@ def _all_arms(writer: Writer) -> Iterator[Section]:
     yield Section("Each arm in the target", [text] * has_hidden, tables=[table])
 
     entries = [
-        Entry(
+        ForestRow(
             capitalised(f"{row['treated']} against {row['control']}"),
             [p_value(row["pvalue"])],
             [row[key] for key in LIMITS],
@@ -192,7 +193,8 @@ def check_contents(fitted: Fitted, contents: Contents) -> None:
             )
     if unknown := [label for label in contents.arms if arm_label(label) not in fitted.schema.arms]:
         raise ValueError(
-            f"arms must name arms that were fitted, {list(fitted.schema.arm_names)}; found {unknown}."
+            f"arms must name arms that were fitted, {list(fitted.schema.arm_names)}; found "
+            f"{unknown}."
         )
     if not isinstance(contents.higher_is_better, bool | np.bool_ | None):
         raise TypeError(

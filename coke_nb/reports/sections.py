@@ -33,7 +33,7 @@ from ..fits.outcomes import is_hazard_ratio, is_ratio
 from .figures import METHOD_NAMES, NOTABLE_DIFFERENCE
 from .markup import Axis, Chart, Counts, Mark, Row, Section, Shape, Table, marks
 from .opening import MOST_NAMED, study_size
-from .words import LIMITS, Writer, capitalised, left_out, records
+from .words import LIMITS, ForestRow, Writer, capitalised, left_out, records
 from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, are_few, count_text, shown_steps
 from ..survival.curves import curves_of, numbers_at_risk, study_curves
 from ..survival.outcomes import censored
@@ -93,7 +93,13 @@ def _weights_table(writer: Writer, comparison: pd.DataFrame) -> Table:
             if name == "weights"
             else METHOD_NAMES[name]
         )
-        rows.append(Row(capitalised(label), [*cells, span_text(*spread, 2)], marks(axis, spread)))
+        rows.append(
+            Row(
+                capitalised(label),
+                [*cells, span_text(spread[0], spread[1], spread[2], 2)],
+                marks(axis, spread),
+            )
+        )
     caption = "The weights that each method uses, where an equal weight is 1. The line is at zero."
     headings = ["Weights", "Effective sample size", "Negative", "Median (5th to 95th percentile)"]
     return Table(caption, headings, rows, axis)
@@ -114,7 +120,7 @@ def comparison_section(writer: Writer) -> Section:
         comparison.loc["estimate", LIMITS] = writer.limits(contrast)
     roles = [] if fitted.schema.is_single else ARM_NAMES[::-1]
     entries = [
-        Entry(
+        ForestRow(
             capitalised(METHOD_NAMES[name]),
             [writer.number(row[role]) for role in roles],
             [row[key] for key in LIMITS],
@@ -193,7 +199,8 @@ def balance_section(writer: Writer) -> Section:
     notable = [-NOTABLE_DIFFERENCE, NOTABLE_DIFFERENCE]
     axis = Axis.around([*notable, *table.filter(like="smd").to_numpy().ravel()], "SMD")
     caption = (
-        "Means and proportions, and the target's standardised mean difference (SMD) from the study, in "
+        "Means and proportions, and the target's standardised mean difference (SMD) from the "
+        "study, in "
         "standard deviations: before weighting (circles)" + " and after (squares)" * is_weighted
     )
     headings = ["Covariate", "Study", "Target", *["Study, weighted"] * is_weighted, "SMD"]
@@ -211,12 +218,12 @@ def _events_text(events: int, people: int, is_binary: bool) -> str:
     return count_text(events)
 
 
-def _subgroup_entries(writer: Writer, table: pd.DataFrame) -> Iterator[Entry]:
+def _subgroup_entries(writer: Writer, table: pd.DataFrame) -> Iterator[ForestRow]:
     is_binary = writer.fitted.outcome.is_binary
     arms = writer.fitted.schema.roles[::-1]
     for covariate, groups in table.groupby("covariate", sort=False):
         pvalue = groups["interaction_pvalue"].iloc[0]
-        yield Entry(
+        yield ForestRow(
             f"{covariate}" + ("" if np.isnan(pvalue) else f"; interaction {p_value(pvalue)}")
         )
         for name, row in records(groups):
@@ -227,7 +234,9 @@ def _subgroup_entries(writer: Writer, table: pd.DataFrame) -> Iterator[Entry]:
             if not row["is_counted"]:
                 cells = ["–"] * len(cells)
             cells += [" / ".join(writer.number(row[arm]) for arm in arms)] * (len(arms) > 1)
-            yield Entry(name.removeprefix(f"{covariate}: "), cells, [row[key] for key in LIMITS])
+            yield ForestRow(
+                name.removeprefix(f"{covariate}: "), cells, [row[key] for key in LIMITS]
+            )
 
 
 def subgroups_section(writer: Writer) -> Section:
@@ -290,7 +299,9 @@ def sites_section(writer: Writer) -> Section:
         predicted = [row[key] for key in ("predicted", "prediction_lower", "prediction_upper")]
         compatible = "–" if pd.isna(row["compatible"]) else "yes" if row["compatible"] else "no"
         cells = [f"{row['rows']:,}", writer.span(predicted), compatible]
-        entries.append(Entry(name, cells, [row["effect"], row["lower"], row["upper"]], predicted))
+        entries.append(
+            ForestRow(name, cells, [row["effect"], row["lower"], row["upper"]], predicted)
+        )
     caption = (
         f"The {writer.scale()}, {writer.against}: each site's own (squares), and the prediction "
         "(circles and bands)."
@@ -322,7 +333,7 @@ def strata_section(writer: Writer, place: int) -> Section:
             "{:,} / {:,}".format(*counts[k]),
             " / ".join(map(writer.number, average.value[:0:-1])),
         ]
-        entries.append(Entry(column.spelled(column.levels[k]), cells, [estimate, lower, upper]))
+        entries.append(ForestRow(column.spelled(column.levels[k]), cells, [estimate, lower, upper]))
     text = (
         f"The analysis adjusts for {column.name}, and averages over its levels as they occur among "
         "the study's people who are like the target. The intervals are for these very levels, and "
@@ -387,7 +398,7 @@ def _chart(writer: Writer, target: pd.DataFrame, source: pd.DataFrame, place: in
             lines.append((f"c{k} dashed", times, at(own, "estimate", times)))
         legend.append((kind, f"{name}, in the target"))
     at_risk = numbers_at_risk(outcome, range(len(fitted.schema.arms)))
-    marked = at_risk.columns.tolist()
+    marked = outcome.follow_up.marks.tolist()
     unit = f", in {writer.names.unit}" if writer.names.unit else ""
     x = Axis(0.0, float(every_time[-1]), f"Time{unit}", marked=marked)
     counts = [
@@ -535,5 +546,8 @@ def sensitivity_section(writer: Writer) -> Section:
     ]
     if found.by_design:
         text = [found.by_design]
-    section = Section("Sensitivity", text)
-    return with_unmatched(section, writer, (found.unmatched, found.assumed), "difference")
+    analysis = found.unmatched, found.assumed
+    if writer.contents.imputations:
+        text += ["Those bounds are for the first imputed data set."] * (not found.by_design)
+        analysis = writer.pooled_unmatched
+    return with_unmatched(Section("Sensitivity", text), writer, analysis, "difference")

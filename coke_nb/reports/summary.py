@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..answers.averages import arm_table, joint_test_of, pair_averages, pair_table
 from ..answers.borrowing import borrowing_table
-from ..answers.components import (
+from coke_nb.answers.components import (
     Ranking,
     backed_modifiers,
     number_needed_to_treat,
@@ -33,7 +33,7 @@ from ..diagnostics.heterogeneity import heterogeneity
 from ..diagnostics.overlap import measure_overlap
 from ..diagnostics.unmatched import MOST_TRACED, NAMING_LEVEL, tested, unmatched_columns
 from ..findings.alerts import held_back
-from ..findings.layout import (
+from coke_nb.findings.layout import (
     Summary,
     decimals,
     fixed,
@@ -162,7 +162,9 @@ def survival_lines(shown: Disclosure, average: Average, alpha: float) -> dict[st
         "Arms in the target": "{} treated, {} control".format(*arms),
         "Hazard ratio": ratio,
         "Hazards": _hazards(proportionality(curves), alpha),
-        "Median survival": f"treated {median_text(times.treated)}; control {median_text(times.control)}",
+        "Median survival": (
+            f"treated {median_text(times.treated)}; control {median_text(times.control)}"
+        ),
         **event_counts(shown),
     }
 
@@ -287,7 +289,9 @@ def borrowing_lines(shown: Disclosure, alpha: float) -> Lines:
     texts = {name: fixed_interval(limits[name], alpha, places_of(fitted)) for name in table.index}
     return {
         "External estimate": texts["external"],
-        "Conflict": f"{texts['conflict']}, for external less trial; {p_value(table['pvalue']['conflict'])}",
+        "Conflict": (
+            f"{texts['conflict']}, for external less trial; {p_value(table['pvalue']['conflict'])}"
+        ),
         "Pooled": f"{texts['pooled']}; valid only if the external rows have no bias",
         "Bounded": f"{texts['bounded']}, if their bias is at most {bound:g}, as an example",
         "Largest bias": largest_bias_text(table["largest_bias"]["bounded"]),

@@ -107,7 +107,7 @@ def checked_budget(budget: Any, costs: Floats, weight: Floats) -> float:
     """The most that may be spent for each person, given the target's `costs` and `weight`."""
     if budget is None:
         return math.inf
-    if isinstance(budget, bool) or not (isinstance(budget, numbers.Real) and budget >= 0):
+    if isinstance(budget, bool) or not (isinstance(budget, numbers.Real) and float(budget) >= 0):
         raise ValueError(
             f"budget must be a number, zero or more, for each person in the target; found "
             f"{budget!r}. Divide a total by the number of people."
@@ -117,7 +117,9 @@ def checked_budget(budget: Any, costs: Floats, weight: Floats) -> float:
             "budget needs costs; found that every arm is free. Pass cost=. To treat at most 30%, "
             "give a cost that is negligible beside the effect, and 0.3 times it as the budget."
         )
-    if (least := float(np.average(costs.min(axis=1), weights=weight))) > budget * (1 + 1e-12):
+    if (least := float(np.average(costs.min(axis=1), weights=weight))) > float(budget) * (
+        1 + 1e-12
+    ):
         raise ValueError(
             f"budget must cover the cheapest arm for everyone, which costs {least:.6g} a person; "
             f"found {budget:g}. Raise it, or count only what each arm costs beyond the cheapest."

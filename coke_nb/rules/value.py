@@ -40,8 +40,8 @@ def _corrected(
     whole = corrected_means(fitted)
     level = np.average(net, axis=0, weights=target.weight)[:, None] * changes.is_centred
     values = ((net[:, :, None] - level) * changes.in_target).reshape(len(net), -1)
-    rows = Partitions([ProjectionRows.of(replace(target, Z=values))])
-    is_fixed = fitted.target.is_fixed and len(target) >= np.count_nonzero(fitted.target.held.weight)
+    rows: Partitions[ProjectionRows] = Partitions([ProjectionRows.of(replace(target, Z=values))])
+    is_fixed = fitted.target.is_fixed and len(target) >= int(np.sum(fitted.target.held.weight > 0))
     over = ProjectionTarget(
         rows, clustered=fitted.target.clustered, is_fixed=is_fixed and not fitted.target.is_sample
     )

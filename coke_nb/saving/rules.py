@@ -101,6 +101,7 @@ def read_rule(document: Document) -> tuple[Assigner, list[Any], Fitted | None]:
         check_shapes(document["model"])
         *_, model = from_document(document["model"])
     decision = _DECISION.read(document["decision"], kernels)
-    assigner = Assigner(INPUT.read(document["input"], kernels), decision, model and model.estimate)
+    estimate = None if model is None else model.estimate
+    assigner = Assigner(INPUT.read(document["input"], kernels), decision, estimate)
     _check(assigner, document["labels"])
     return assigner, list(document["labels"]), model

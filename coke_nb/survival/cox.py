@@ -26,6 +26,7 @@ def cox_log_ratio(rows: SourceRows, horizon: float) -> tuple[float, float]:
     failed = rows.observed & (y <= comparable(horizon))
     times, place = np.unique(y, return_inverse=True)
     treated = rows.arm.astype(np.float64)
+    deaths = np.bincount(place, rows.weight * failed, len(times))
 
     def totals(values: Floats) -> Floats:
         return np.asarray(np.bincount(place, rows.weight * values, len(times)), dtype=np.float64)
@@ -35,7 +36,7 @@ def cox_log_ratio(rows: SourceRows, horizon: float) -> tuple[float, float]:
         rate = np.exp(log_ratio * treated)
         total, own = (np.cumsum(totals(values)[::-1])[::-1] for values in (rate, rate * treated))
         total = np.maximum(total, 1e-300)
-        return totals(1.0 * failed) / total, own / total
+        return deaths / total, own / total
 
     def score(log_ratio: float) -> float:
         return float(rows.weight * failed @ (treated - risk_sets(log_ratio)[1][place]))
@@ -48,5 +49,5 @@ def cox_log_ratio(rows: SourceRows, horizon: float) -> tuple[float, float]:
     residuals = failed * (treated - share[place]) - np.exp(log_ratio * treated) * expected
     unit = None if (rows.cluster == NO_CLUSTER).all() else rows.cluster
     by_unit = unit_sums(unit, (rows.weight * residuals)[:, None])
-    information = totals(1.0 * failed) @ (share * (1 - share))
+    information = deaths @ (share * (1 - share))
     return log_ratio, float(np.sum(by_unit**2) / information**2)

@@ -31,7 +31,7 @@ from ..fits.pairs import against_control
 from ..fits.rows import FEW_EVENTS, outcomes_at_codes
 from ..inference.corrected import FEWEST_UNITS
 from ..inference.projection import critical_value
-from ..tables.arguments import (
+from coke_nb.tables.arguments import (
     Tables,
     arm_label,
     only_column,
@@ -43,7 +43,7 @@ from ..tables.columns import MOST_LEVELS, read
 from ..tables.encoder import with_formats_of
 from ..tables.frames import aligned_tables, is_dask
 from ..tables.intake import Intake, Schema, take_source
-from .scores import (
+from coke_nb.validation.scores import (
     SCORE_FOLDS,
     additive_features,
     deal_folds,
@@ -403,7 +403,10 @@ def validation_of(
 
 def _chance_in_pair(propensity: Any, schema: Schema, arm: int) -> Any:
     """The chance of one of several arms, among those who have it or the control."""
-    if isinstance(propensity, numbers.Real) and abs(propensity * len(schema.arms) - 1) < 0.02:
+    if (
+        isinstance(propensity, numbers.Real)
+        and abs(float(propensity) * len(schema.arms) - 1) < 0.02
+    ):
         return 1 / len(ARMS)
     if isinstance(propensity, Mapping):
         chances = {arm_label(label): chance for label, chance in propensity.items()}
