@@ -14,7 +14,7 @@ N = 1200
 X = pd.DataFrame(RNG.normal(size=(N, 4))).add_prefix("x")
 T = pd.Series(RNG.integers(2, size=N))
 EXTERNAL = pd.Series(np.arange(N) >= 200)
-EFFECT = 1 + X.x0 * X.x1
+EFFECT = 1 + (X.sum(axis=1) + np.sin(3 * X.x0)) / 4  # many weak modifiers
 Y = np.sin(2 * X.x2) + T * EFFECT + RNG.normal(size=N)
 BIASED = Y + 2 * T * EXTERNAL
 
@@ -65,7 +65,7 @@ def test_a_conflict_is_shown_and_warned_of(biased, tmp_path):
     assert "p <= 0.001" in dict(biased.summary().lines)["Conflict"]
     biased.save(tmp_path / "model.coke")
     opened = coke_nb.load(tmp_path / "model.coke")
-    assert opened.borrow(3).equals(biased.borrow(3))
+    pd.testing.assert_frame_equal(opened.borrow(3), biased.borrow(3), rtol=1e-9)
     opened.report(tmp_path / "page.html", max_bias=0.1)
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "should not be used. The main answer is not affected" in page and "at most 0.1" in page

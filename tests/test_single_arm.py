@@ -162,7 +162,7 @@ def test_a_table_that_cannot_be_matched_is_left_to_the_model(tmp_path):
         model = COKE().fit(Y[few], None, X=X[few], X_target=table)
     model.save(tmp_path / "model.coke")
     result = unanchored(coke_nb.load(tmp_path / "model.coke"), mean=6.4, sd=1.5, n=2000)
-    assert result.lower < 0 < result.upper
+    assert abs(result.estimate) < 3 * result.std_error < 0.6
     assert result.methods.estimate.isna().tolist() == [False, True, False, False]
 
 

@@ -33,6 +33,7 @@ from ..tables.intake import take_source
 class Comparator:
     """The published arm's mean and, if it was given as times, its curves and its rows."""
 
+    description: str
     mean: ArmMeans
     curves: ArmMeans | None = None
     rows: SourceRows | None = None
@@ -58,7 +59,7 @@ def _count(value: Any, name: str, least: int) -> int:
     return int(count)
 
 
-def _from_events(fitted: Fitted, events: Any, n: Any) -> Comparator:
+def _from_events(_: Fitted, events: Any, n: Any) -> Comparator:
     events, n = _count(events, "events", 0), _count(n, "n", 1)
     if events > n:
         raise ValueError(
@@ -66,7 +67,8 @@ def _from_events(fitted: Fitted, events: Any, n: Any) -> Comparator:
             "two are not swapped."
         )
     risk = np.full((1, 1, 1), events / n)
-    return Comparator(KnownMeans(risk, risk[0] * (1 - risk[0]) / n, np.inf, (0.0, 1.0), 1 / n))
+    means = KnownMeans(risk, risk[0] * (1 - risk[0]) / n, np.inf, (0.0, 1.0), 1 / n)
+    return Comparator(f"{events:,} with the outcome, of {n:,}", means)
 
 
 def _from_mean(fitted: Fitted, mean: Any, sd: Any, n: Any) -> Comparator:
@@ -74,7 +76,8 @@ def _from_mean(fitted: Fitted, mean: Any, sd: Any, n: Any) -> Comparator:
     low, high = fitted.outcome.range
     if not low <= mean <= high:
         warn([Finding("comparator_beyond_range", mean=mean, low=low, high=high)])
-    return Comparator(KnownMeans(np.full((1, 1, 1), mean), np.array([[sd**2 / n]]), n - 1))
+    means = KnownMeans(np.full((1, 1, 1), mean), np.array([[sd**2 / n]]), n - 1)
+    return Comparator(f"a mean of {mean:g} and a standard deviation of {sd:g}, in {n:,}", means)
 
 # %% ../../nbs/api/answers/11_comparator.ipynb #7b0cb7a8
 # A comparator that was followed this many times as long as the study may be in another unit.
@@ -130,9 +133,10 @@ def _from_times(fitted: Fitted, time: Any, event: Any) -> Comparator:
     columns = [*np.searchsorted(times, comparable(ours)), *[-1] * bool(outcome.causes)]
     curves = _mean_of(by_cause[:, :, columns].reshape(len(rows), -1), (0.0, 1.0), True)
     is_chance = outcome.estimand in ("survival", "risk")
-    return Comparator(
-        _mean_of(finer.plain_outcomes(rows, False), outcome.range, is_chance), curves, rows
-    )
+    mean = _mean_of(finer.plain_outcomes(rows, False), outcome.range, is_chance)
+    events = int(np.sum(on_grid(times, rows).observed & (rows.cause == 0)))
+    description = f"{len(rows):,} individual times, with {events:,} events by the horizon"
+    return Comparator(description, mean, curves, rows)
 
 # %% ../../nbs/api/answers/11_comparator.ipynb #bdd19c8e
 def read_comparator(fitted: Fitted, given: Mapping[str, Any]) -> Comparator:

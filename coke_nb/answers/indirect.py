@@ -8,6 +8,7 @@ __all__ = ['UNSTATED', 'IndirectComparison', 'anchored']
 # %% ../../nbs/api/answers/08_indirect.ipynb #ac140fe5
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..findings.alerts import warn
 from ..findings.finding import Finding
 from ..findings.layout import Summary, with_interval
 from ..fits.fitted import Fitted
+from ..fits.outcomes import is_ratio
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
 from ..tables.arguments import TargetInput
@@ -54,6 +56,15 @@ class IndirectComparison:
     alpha: float
     ours: tuple[float, float, float]
     published: tuple[float, float, float]
+
+    def _with_ours(self, ours: Sequence[float]) -> list[float]:
+        """The estimate and its limits, for another estimate of our side with its limits."""
+        both = np.array([self.ours, ours, (self.estimate, self.lower, self.upper)])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            middle, lower, upper = (np.log(both) if is_ratio(self.contrast) else both).T
+            margin = math.sqrt(((upper - lower) / 2) ** 2 @ [-1, 1, 1])
+            limits = middle @ [-1, 1, 1] + margin * np.array([0, -1, 1])
+        return list(np.exp(limits) if is_ratio(self.contrast) else limits)
 
     def report(self) -> Summary:
         lines = {

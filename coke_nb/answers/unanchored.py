@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .comparator import Comparator, read_comparator
-from .comparison import (
+from coke_nb.answers.comparison import (
     contrast_row,
     cox_row,
     maic_factors,
@@ -46,8 +46,9 @@ from ..tables.targets import Population
 
 # %% ../../nbs/api/answers/12_unanchored.ipynb #04834942
 UNTESTABLE = (
-    "No data can test this comparison. Nobody was randomised between the two treatments, so any "
-    "prognostic difference between the studies that was not adjusted for is mistaken for an effect."
+    "No data can test whether this comparison is fair. Nobody was randomised between the two "
+    "treatments, so any difference between the studies' people that was not adjusted for can look "
+    "like an effect of treatment."
 )
 METHODS = {
     "naive": "Unadjusted",
@@ -83,6 +84,8 @@ class UnanchoredComparison(IndirectComparison):
         As for `IndirectComparison`.
     ours, published : (float, float, float)
         Each arm's mean in the comparator's population, with its limits.
+    comparator : str
+        What was known of the published arm, in words.
     methods : DataFrame
         The rows `naive`, `maic`, `g_computation` and `estimate`. Each has the `control` and
         `treated` values, and the contrast's `estimate`, `std_error`, `lower` and `upper`. The
@@ -97,6 +100,7 @@ class UnanchoredComparison(IndirectComparison):
         As for `Sensitivity`, with the slope of our arm's mean, and this contrast.
     """
 
+    comparator: str
     methods: pd.DataFrame
     bias_to_null: float
     left_out: pd.DataFrame
@@ -123,17 +127,25 @@ class UnanchoredComparison(IndirectComparison):
 
     def bias_sentences(self) -> list[str]:
         """The analysis of bias, in words."""
-        amount = "a factor of " if is_ratio(self.contrast) else ""
-        first = "The interval holds the null already, with no allowance for bias."
+
+        def moved(bias: float) -> str:
+            if not is_ratio(self.contrast):
+                return f"{'raised' if bias > 0 else 'lowered'} the estimate by {number(abs(bias))}"
+            verb = "multiplied" if bias > 1 else "divided"
+            return f"{verb} the estimate by {number(max(bias, 1 / bias))}"
+
+        first = "The interval includes no difference already, with no allowance for bias."
         if self.bias_to_null != null_of(self.contrast):
-            size = number(self.bias_to_null)
-            first = f"A bias of {amount}{size} would bring the interval to the null."
+            first = (
+                f"The interval would reach no difference if bias had {moved(self.bias_to_null)}."
+            )
         sizes = np.abs(_on_scale(self.left_out["bias"].tolist(), self.contrast))
         if np.isfinite(sizes).any():
             k = int(np.nanargmax(sizes))
             first += (
-                f" Of the matched covariates, leaving out {self.left_out.index[k]} would have "
-                f"caused the largest bias: {amount}{number(self.left_out['bias'].iloc[k])}."
+                f" Of the matched covariates, {self.left_out.index[k]} matters most: leaving it "
+                "out "
+                f"would have {moved(self.left_out['bias'].iloc[k])}."
             )
         return [first, *unmatched_sentences(self.unmatched, "predicts our outcome")]
 
@@ -298,6 +310,7 @@ def unanchored_comparison(
         alpha=alpha,
         ours=_arm(fitted.means(), alpha),
         published=_arm(question.comparator.mean, alpha),
+        comparator=question.comparator.description,
         methods=methods,
         bias_to_null=min(max(null, lower), upper),
         left_out=question.left_out(table),

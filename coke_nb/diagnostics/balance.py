@@ -6,6 +6,7 @@
 __all__ = ['moments', 'shifts', 'balance_table', 'terms_of_few']
 
 # %% ../../nbs/api/diagnostics/04_balance.ipynb #829dc5c6
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -102,7 +103,9 @@ def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame
         name = fitted.schema.x.names[one.column]
         columns = [(group.values[one.column], group.weights[one.column]) for group in groups]
         if one.kind == "sd":
-            sds = [max(moments(*column)[1], 0) ** 0.5 for column in columns]
+            sds = [
+                math.sqrt(v) if (v := moments(*column)[1]) >= 0 else math.nan for column in columns
+            ]
             pooled = np.hypot(*sds[:2]) / np.sqrt(2)
             rows[one.column, f"{name}: SD"] = [
                 *sds,

@@ -24,7 +24,7 @@ from ..compute.arrays import Floats, Ints
 from ..compute.rows import Partitions, group_totals
 from ..compute.threads import serial_blas
 from .heterogeneity import columns_of, sample_and_fit, smooth_features
-from .unmatched import MeansOf, assumed_means, unmatched_sentences
+from .unmatched import assumed_ates, unmatched_sentences
 from ..fits.fitted import Fitted, bounded
 from ..inference.links import DIFFERENCE
 from ..inference.projection import critical_value
@@ -302,12 +302,7 @@ def measure_sensitivity(
     products = shift_products(ours, target, effects, columns_of(fitted))
     products[np.abs(products) < 1e-9 * average.std_error[0]] = 0
     largest = float(np.abs(products).max())
-
-    def answer(means: MeansOf) -> list[float]:
-        (moved,) = means(False).contrast(ARMS)
-        return [moved.ate, *moved.interval(alpha)]
-
-    unmatched, assumed = assumed_means(fitted, answer, null=0.0)
+    unmatched, assumed = assumed_ates(fitted, alpha)
     lower, upper, lowest, highest = bounded(fitted, np.append(bounds, interval)).tolist()
     return Sensitivity(
         ate=ate,

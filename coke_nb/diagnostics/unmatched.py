@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['NAMING_LEVEL', 'ASSUMED_REACH', 'MOST_TRACED', 'MeansOf', 'Answer', 'CONFLICT_LEVEL', 'MOST_PARTS',
            'CORRELATION_CHANGE', 'slope_pvalue', 'Unmatched', 'fits_given_w', 'unmatched_columns', 'tested',
-           'assumed_means', 'traced_tables', 'unmatched_sentences', 'parts_conflict', 'joint_distribution']
+           'assumed_means', 'assumed_ates', 'traced_tables', 'unmatched_sentences', 'parts_conflict',
+           'joint_distribution']
 
 # %% ../../nbs/api/diagnostics/11_unmatched.ipynb #1a194e46
 import math
@@ -19,7 +20,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..causal.populations import TargetRows
+from ..causal.populations import ARMS, TargetRows
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
@@ -215,6 +216,16 @@ def assumed_means(fitted: Fitted, answer: Answer, null: float) -> tuple[pd.DataF
     return traced_tables(
         tested(fitted), lambda one, mean: answer(partial(one.means_at, mean)), null
     )
+
+
+def assumed_ates(fitted: Fitted, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same for the target's ATE."""
+
+    def answer(means: MeansOf) -> list[float]:
+        (moved,) = means(False).contrast(ARMS)
+        return [moved.ate, *moved.interval(alpha)]
+
+    return assumed_means(fitted, answer, null=0.0)
 
 
 def traced_tables(

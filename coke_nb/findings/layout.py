@@ -91,7 +91,7 @@ def with_interval(values: Iterable[float], alpha: float, digits: int = 3) -> str
 
 
 def p_value(p: float) -> str:
-    return "p <= 0.001" if p <= 0.001 else f"p = {p:.2g}"
+    return "p <= 0.001" if p <= 0.001 else "p > 0.99" if p > 0.99 else f"p = {p:.2g}"
 
 # %% ../../nbs/api/findings/07_layout.ipynb #f6dbc230
 _MOST_PLACES = 8

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..answers.borrowing import borrowing_curve, borrowing_table
+from ..answers.comparison import comparison_table
 from ..answers.indirect import IndirectComparison
 from ..answers.unanchored import UnanchoredComparison
 from ..causal.populations import ARM_NAMES, ARMS
@@ -37,6 +38,12 @@ def _anchored(writer: Writer, result: IndirectComparison) -> Section:
             f"{capitalised(treated)} against {writer.comparator}, indirect", limits=against_theirs
         ),
     ]
+    if writer.fitted.correction is not None:
+        plain = comparison_table(writer.fitted, result.contrast, result.alpha)[LIMITS].dropna()
+        for name, label in {"unadjusted": "unadjusted", "maic": "by MAIC"}.items():
+            if name in plain.index:
+                limits = result._with_ours(plain.loc[[name]].to_numpy()[0].tolist())
+                entries.append(ForestRow(f"The same, {label}", limits=limits))
     text = (
         "The two trials are compared through the control that they share, in the other trial's "
         "population. That assumes that its control is the same as this study's, and that the "
@@ -61,7 +68,7 @@ def _unanchored(writer: Writer, result: UnanchoredComparison) -> Iterator[Sectio
         for name, row in records(result.methods.dropna(subset="treated"))
     ]
     text = (
-        "The last row is the one that this report gives. Its interval includes the published arm's "
+        "The last row is the main estimate. Its interval includes the published arm's "
         f"own error, and for no difference, {p_value(result.pvalue)}. The outcome regression is "
         "penalised, and so has no valid interval."
     )

@@ -304,7 +304,8 @@ _PAGE = """\
 <ul>{% for topic, text in warnings %}<li><b>{{ topic }}.</b> {{ text }}</li>{% endfor %}</ul>
 </div>
 {% else %}
-<p>The automatic checks gave no warning. They cannot test the assumptions that are listed below.</p>
+<p>Automatic checks of the input and the overlap gave no warning. They cannot test the assumptions
+below, or rule out bias.</p>
 {% endif %}
 {% for section in sections %}
 {% if loop.index == 2 and sections | length > fewest_listed %}
@@ -367,7 +368,7 @@ _PAGE = """\
 {% if table.axis %}
 <tr class="axis"><td colspan="{{ table.headings | length }}"></td>
 <td class="plot">{{ ticks(table.axis) }}{% if table.sides %}
-<div class="sides"><span>← {{ table.sides[0] }}</span><span>{{ table.sides[1] }} →</span></div>
+<div class="sides"><span>←&nbsp;{{ table.sides[0] }}</span><span>{{ table.sides[1] }}&nbsp;→</span></div>
 {% endif %}</td></tr>
 {% endif %}
 </tbody></table>

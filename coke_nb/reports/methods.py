@@ -9,6 +9,7 @@ __all__ = ['KIM', 'REFERENCES', 'methods_section', 'assumptions']
 from collections.abc import Iterator
 
 from ..fits.fitted import Fitted
+from ..fits.outcomes import is_hazard_ratio
 from .markup import Section
 from .words import Writer, in_a_list
 from ..tables.baseline import Statistic
@@ -124,10 +125,9 @@ def _inference(fitted: Fitted) -> Iterator[str]:
         sampling = "leave out the target's sampling error, as the target was taken to be fixed"
     yield f"Intervals used a sandwich variance{clustered} and {sampling}."
     if fitted.correction is not None:
-        yield (
-            "They had Satterthwaite's degrees of freedom, with a score correction for few events "
-            "and Fieller's method for ratios of means."
-        )
+        yield "They had Satterthwaite's degrees of freedom."
+    if fitted.correction is not None and "ratio" in fitted.outcome.contrasts:
+        yield "They had a score correction for few events, and Fieller's limits for a ratio."
     if fitted.schema.sites:
         verb = (
             "The outcome was averaged over"
@@ -158,6 +158,8 @@ def _further(writer: Writer) -> Iterator[str]:
             f"The adjusted arm was compared with the published result for {writer.comparator}, in "
             "an unanchored population-adjusted comparison (Phillippo and others, 2018). The two "
             "variances were added."
+            + " A published arm's curve is Kaplan and Meier's."
+            * fitted.outcome.has_curves
         )
     elif writer.contents.indirect:
         yield (
@@ -206,7 +208,10 @@ def assumptions(writer: Writer) -> Iterator[str]:
     if fitted.schema.sites:
         yield "Given the covariates, a new site differs from these as they differ from each other."
     if not (fitted.schema.is_single or writer.is_own_target):
-        yield "People with the same covariates have the same mean effect in both populations."
+        yield (
+            "People with the same covariates have the same effect, as a difference, in both "
+            "populations."
+        )
         yield "Each arm's own value, and any ratio, also needs that arm's outcome to carry over."
     yield "The treatment is the same in the study and the target, and no covariate is caused by it."
     yield f"Each arm of the study has {writer.people} who resemble the target (positivity)."
@@ -217,6 +222,12 @@ def assumptions(writer: Writer) -> Iterator[str]:
         yield "The covariates' joint distribution is the study's, apart from the table's figures."
     if writer.contents.indirect and not fitted.schema.is_single:
         yield "The two trials have the same control, and define the outcome alike."
+        yield "The published contrast is marginal, and its trial was properly randomised."
+    if (
+        any(is_hazard_ratio(result.contrast) for result in writer.contents.indirect)
+        and not fitted.schema.is_single
+    ):
+        yield "The published hazard ratio covers the same period, or its hazards are proportional."
     if writer.contents.imputations:
         yield "The imputation model is right, and values are missing at random given what it uses."
     if any(fitted.study.missing):

@@ -15,10 +15,11 @@ from ..answers.contrasts import checked_contrast
 from ..answers.indirect import IndirectComparison
 from ..answers.sites import can_predict, new_site_limits
 from ..answers.unanchored import UNTESTABLE, UnanchoredComparison, null_of
-from ..causal.populations import CONTROL_ARM
+from ..causal.populations import ARMS, CONTROL_ARM
 from ..diagnostics.balance import balance_table, terms_of_few
 from ..diagnostics.unmatched import NAMING_LEVEL, tested
-from ..findings.layout import decimals, fixed
+from ..findings.layout import decimals, fixed, number
+from ..fits.averagers import ate_weights, effective_size, has_weights
 from ..fits.outcomes import is_hazard_ratio, is_ratio
 from ..fits.pairs import against_control
 from .figures import NOTABLE_DIFFERENCE
@@ -71,6 +72,8 @@ def _two_arms(writer: Writer) -> Iterator[str]:
         f"with {treated} than with {control}{values} (difference "
         f"{writer.with_interval(difference)}).{_doubt(difference)}"
     )
+    if writer.contents.higher_is_better is not None:
+        text += f" The estimate {writer.sides('difference', treated, control)[difference[0] > 0]}."
     ratio = "hazard_ratio" if "hazard_ratio" in writer.results.index else writer.contents.contrast
     if is_ratio(ratio) and ratio in writer.results.index and not writer.contents.indirect:
         text += (
@@ -107,8 +110,8 @@ def _several_arms(writer: Writer) -> tuple[str, list[str]]:
     ]
     level = _value(writer, means.of_arm(CONTROL_ARM, alpha)[0])
     return (
-        f"In {writer.target}, {writer.measure} is estimated at {level} with {control}. Against "
-        "that, with intervals that allow for comparing every pair of arms, it is:"
+        f"In {writer.target}, {writer.measure} is estimated at {level} with {control}. The "
+        "intervals below are adjusted for multiple comparisons. Compared with that, it is:"
     ), points
 
 
@@ -129,27 +132,41 @@ def _indirect(writer: Writer, result: IndirectComparison) -> str:
         f"({result.contrast.replace('_', ' ')} {writer.with_interval(limits, result.contrast)})."
         + _doubt(limits, result.contrast)
     )
+    if result.contrast == "hazard_ratio":
+        name = f" ({writer.outcome})" * bool(writer.outcome)
+        text = (
+            f"In {writer.target}, the time to the event{name} is estimated to be "
+            f"{'shorter' if result.estimate > 1 else 'longer'} with {ours} than with {theirs}. The "
+            f"hazard is {change} (hazard ratio {writer.with_interval(limits, result.contrast)})."
+        ) + _doubt(limits, result.contrast)
     if isinstance(result, UnanchoredComparison):
         values = _value(writer, result.ours[0]), _value(writer, result.published[0])
         return (
             f"{text} {capitalised('the ' + writer.mean_name)} is {values[0]} against {values[1]}."
         )
     return (
-        f"{text} The two were never randomised against each other: this is an anchored indirect "
-        f"comparison, through each trial's comparison with {writer.arms[0]}."
+        f"{text} The two were never randomised against each other: each was tested against "
+        f"{writer.arms[0]} in a trial of its own, and they are compared indirectly."
     )
 
 
 def _depends_on(writer: Writer) -> Iterator[str]:
-    """A sentence about any covariate that matters, and that the target does not give."""
+    """Sentences about any covariate that matters, and that the target does not give."""
+    if writer.is_own_target:
+        return
     found = (tested(pair).items() for pair in against_control(writer.fitted))
     names = [one.name for own in found for one, pvalue in own if pvalue < NAMING_LEVEL]
-    if writer.contents.imputations:
-        names = list(writer.pooled_unmatched[0].query(f"pvalue < {NAMING_LEVEL}").index)
-    if names and not writer.is_own_target:
+    is_traced = len(writer.fitted.schema.arms) == (1 if writer.contents.indirect else len(ARMS))
+    if is_traced:
+        table = writer.unmatched[0].query(f"pvalue < {NAMING_LEVEL}")
+        names = list(table.index)
+    if names:
+        listed = in_a_list(list(dict.fromkeys(names))[:MOST_NAMED])
+        yield f"The answer depends on {listed}, which the target's data lack, so it was assumed."
+    if names and is_traced and not np.isnan((first := table.iloc[0])["tipping_mean"]):
         yield (
-            f"The answer depends on {in_a_list(list(dict.fromkeys(names))[:MOST_NAMED])}, which is "
-            "not known for the target and is taken to be as in the study."
+            f"The conclusion changes if the target's mean {names[0]} is "
+            f"{number(first['tipping_mean'])}, and not {number(first['mean'])}."
         )
 
 # %% ../../nbs/api/reports/04_opening.ipynb #cbae2005
@@ -176,7 +193,7 @@ def target_size(writer: Writer) -> str:
 
 def _differences(writer: Writer) -> list[str] | None:
     """The largest differences in words, or None if some cannot be shown."""
-    fitted = against_control(writer.fitted)[0]
+    fitted = writer.fitted
     table = balance_table(fitted, "target", weighted=False).dropna()
     hidden = set.union(*terms_of_few(fitted, FEWEST_PEOPLE))
     phrases: dict[str, str] = {}
@@ -206,7 +223,19 @@ def population_line(writer: Writer) -> str:
     study = f"{study_size(writer):,} {writer.people}"
     if writer.is_own_target:
         return f"The study has {study}, and the result is for people like them."
-    text = f"The result is carried from a study of {study} to a target of {target_size(writer)}."
+    kind = "randomised trial" if writer.fitted.is_randomised else "study"
+    text = (
+        f"The results of a {kind} of {study} were adjusted to match a target population of "
+        f"{target_size(writer)}."
+    )
+    if (
+        has_weights(pair := against_control(writer.fitted)[0])
+        and not writer.fitted.has_several_arms
+    ):
+        text += (
+            " That leaves an effective sample size of "
+            f"{effective_size(pair, ate_weights(pair)):,.0f}."
+        )
     if not writer.shown.shows_target or (phrases := _differences(writer)) is None:
         return text
     if not phrases:
@@ -224,7 +253,7 @@ def opening_of(writer: Writer) -> Opening:
     elif not answer:
         answer = [_one_arm(writer)] if fitted.schema.is_single else list(_two_arms(writer))
     if count := len(writer.contents.imputations):
-        answer[-1] += f" This pools {count} imputed data sets."
+        answer[-1] += f" Missing values were filled in by multiple imputation, {count} times."
     if fitted.external is not None:
         answer[-1] += " This rests on the trial, and the external data cannot bias it."
     caution = UNTESTABLE if fitted.schema.is_single and writer.contents.indirect else ""
@@ -237,7 +266,9 @@ def opening_of(writer: Writer) -> Opening:
 
 def title_of(writer: Writer) -> str:
     """A heading, if the caller gave none."""
-    compared = in_a_list(writer.arms) if writer.fitted.has_several_arms else writer.against
+    compared = (
+        f"{len(writer.arms)} arms compared" if writer.fitted.has_several_arms else writer.against
+    )
     if writer.contents.indirect:
         compared = f"{writer.arms[-1]} against {writer.comparator}"
     return capitalised(f"{compared} in {writer.target}")
@@ -246,7 +277,7 @@ def title_of(writer: Writer) -> str:
 def _dropout(writer: Writer) -> str:
     fitted = writer.fitted
     missing = fitted.study.missing
-    text = f"None of the {writer.people} who were analysed lacked the outcome."
+    text = "Every record that was supplied has an outcome."
     if count := len(writer.contents.imputations):
         text = (
             f"Missing values were imputed {count} times, and the results pooled by Rubin's rules."
@@ -259,7 +290,8 @@ def _dropout(writer: Writer) -> str:
             f"The outcome is missing for {in_a_list(counts)}. It is taken to be missing at random, "
             "given the covariates and the arm."
         )
-    return f"{writer.names.dropout} {text}" if writer.names.dropout else text
+    unknown = "How any change of treatment, or earlier exclusion, was handled is not stated."
+    return f"{writer.names.dropout} {text}" if writer.names.dropout else f"{text} {unknown}"
 
 
 def _study(writer: Writer) -> str:
@@ -297,13 +329,13 @@ def estimand_section(writer: Writer) -> Section:
     )
     if fitted.target.is_fixed:
         population += ", taken as the whole population and not as a sample"
-    treatments = in_a_list(writer.arms) if fitted.has_several_arms else writer.against
+    treatments = "; ".join(writer.arms) if fitted.has_several_arms else writer.against
     if fitted.has_several_arms and writer.names.treatment:
         treatments = f"{writer.names.treatment}: {treatments}"
     scales = [checked_contrast(fitted, "difference"), contents.contrast]
     if contents.indirect:
         treatments = f"{writer.arms[-1]} against {writer.comparator}"
-        treatments += f", through {writer.arms[0]}" * (not fitted.schema.is_single)
+        treatments += f", each tested against {writer.arms[0]}" * (not fitted.schema.is_single)
         scales = [result.contrast for result in contents.indirect]
     measure = in_a_list([f"the {writer.scale(name)}" for name in dict.fromkeys(scales)])
     if fitted.outcome.has_curves and all(map(is_hazard_ratio, scales)):
@@ -319,10 +351,13 @@ def estimand_section(writer: Writer) -> Section:
         "Population": population,
         "Treatments": treatments,
         "Outcome": outcome + f", in {writer.names.unit}" * bool(writer.names.unit),
-        "Dropout": _dropout(writer),
-        "Summary measure": f"{measure}; marginal, over that population",
+        "Dropout and intercurrent events": _dropout(writer),
+        "Summary measure": f"{measure}; averaged over that population (marginal)",
         "Study": _study(writer),
     }
+    for result in contents.indirect:
+        if isinstance(result, UnanchoredComparison):
+            lines["Other study"] = f"{result.comparator}."
     return Section(
         "The estimand", lines={label: capitalised(text) for label, text in lines.items()}
     )

@@ -53,7 +53,6 @@ from ..tables.arguments import TargetInput, arm_label
 _TECHNICAL = {
     "Heterogeneity": "Test of heterogeneity",
     "Effect varies with": "Effect modifiers",
-    "Outcome varies with": "Prognostic covariates",
     "Hazards": "Hazards",
     "Median survival": "Median survival",
     "SD between sites": "SD between sites",
@@ -68,10 +67,14 @@ def _details(writer: Writer) -> Section:
         lines["Median survival"] = "; ".join(
             f"{name} {median_text(times[arm])}" for name, arm in by_arm
         )
-    text = "A number beside a covariate is how far it moves the fit, in the outcome's unit."
+    text = (
+        "The test of heterogeneity is a wild bootstrap over slopes, curves, steps and "
+        "interactions. "
+        "A number beside a modifier is the standard deviation that it gives the fitted effect."
+    )
     return Section(
         "Further results",
-        [text],
+        [text] * ("Heterogeneity" in lines),
         {new: lines[old] for old, new in _TECHNICAL.items() if old in lines},
     )
 
@@ -103,8 +106,9 @@ def _sections_of(writer: Writer) -> Iterator[Section]:
         yield replace(section, text=[*[note] * bool(writer.contents.imputations), *section.text])
     if not writer.fitted.schema.is_single:
         yield sensitivity_section(writer)
-    if writer.fitted.is_learned and not writer.contents.imputations:
-        yield _details(writer)
+    is_described = writer.fitted.is_learned and not writer.contents.imputations
+    if is_described and (details := _details(writer)).lines:
+        yield details
 
 # %% ../../nbs/api/reports/08_page.ipynb #b1b7a9fb
 def _all_arms(writer: Writer) -> Iterator[Section]:

@@ -33,7 +33,15 @@ from ..fits.outcomes import is_hazard_ratio, is_ratio
 from .figures import METHOD_NAMES, NOTABLE_DIFFERENCE
 from .markup import Axis, Chart, Counts, Mark, Row, Section, Shape, Table, marks
 from .opening import MOST_NAMED, study_size
-from .words import LIMITS, ForestRow, Writer, capitalised, left_out, records
+from coke_nb.reports.words import (
+    LIMITS,
+    ForestRow,
+    Writer,
+    capitalised,
+    in_a_list,
+    left_out,
+    records,
+)
 from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, are_few, count_text, shown_steps
 from ..survival.curves import curves_of, numbers_at_risk, study_curves
 from ..survival.outcomes import censored
@@ -78,7 +86,7 @@ def _weights_table(writer: Writer, comparison: pd.DataFrame) -> Table:
     spreads = {
         name: np.quantile(own * np.bincount(arm)[arm], [0.5, 0.05, 0.95]).tolist()
         for name, own in method_weights(writer.fitted).items()
-        if name != "estimate"
+        if name != "estimate" and (name != "unadjusted" or writer.fitted.study.weighted)
     }
     axis = Axis.around([0, *np.ravel(list(spreads.values()))], "weight")
     rows = []
@@ -127,10 +135,12 @@ def comparison_section(writer: Writer) -> Section:
         )
         for name, row in records(comparison.dropna(subset=list(fitted.schema.roles)))
     ]
+    use = "one that enters the indirect comparison" if writer.contents.indirect else "main estimate"
     text = (
         f"The first row is the study's own result, for its own {writer.people}. The others are for "
-        "the target, and the last is the one that this report gives. The outcome regression is "
-        "penalised, and so has no valid interval."
+        f"the target, and the last is the {use}. The outcome regression is penalised, and so has "
+        "no "
+        "valid interval."
     )
     if "maic" in comparison.index and np.isnan(comparison["effective_size"]["maic"]):
         text += " No weights match the target's table, so there is no MAIC."
@@ -146,6 +156,7 @@ def comparison_section(writer: Writer) -> Section:
             "negative. Such weights extrapolate, as a regression does."
         )
     caption = f"The {writer.scale(contrast)}, {writer.against}."
+    caption += f" An arm's column has its {writer.mean_name}." * bool(roles)
     headings = ["Method", *map(capitalised, writer.arms[::-1][: len(roles)])]
     tables = [
         writer.forest(caption, headings, entries, contrast),
@@ -177,7 +188,12 @@ def balance_section(writer: Writer) -> Section:
         section = left_out(section.title, fitted, "Balance after weighting")
     if writer.shown.shows_target:
         overlap = measure_overlap(fitted, TargetInput(), None)
-        section.lines["Outside the overlap"] = dict(overlap.report().lines)["Unsupported"]
+        share, *ranges = dict(overlap.report().lines)["Unsupported"].split("; ", 1)
+        like = "" if np.isnan(overlap.unsupported) else " is like few or none of an arm's people"
+        section.lines["Outside the overlap"] = capitalised(share + like)
+        section.lines |= dict.fromkeys(
+            ["Outside the range"] * len(ranges), capitalised("".join(ranges))
+        )
     if is_weighted:
         size = table.pop("effective_size").iloc[0]
         section.lines["Effective sample size"] = (
@@ -196,6 +212,14 @@ def balance_section(writer: Writer) -> Section:
     table = table[~table.index.isin(in_study)]
     if in_study or in_target:
         section.text.append(f"What describes under {FEWEST_PEOPLE} people is not shown.")
+    if is_weighted:
+        is_left = ~(table["smd_after"].abs() <= NOTABLE_DIFFERENCE) & table["smd_before"].notna()
+        if left := list(table.index[is_left]):
+            section.text.append(
+                f"The weights do not balance {in_a_list(left[:MOST_NAMED])} to within "
+                f"{NOTABLE_DIFFERENCE}, so the estimate relies on the outcome regression there. "
+                "With negative weights, a weighted standard deviation can be undefined."
+            )
     notable = [-NOTABLE_DIFFERENCE, NOTABLE_DIFFERENCE]
     axis = Axis.around([*notable, *table.filter(like="smd").to_numpy().ravel()], "SMD")
     caption = (
@@ -545,9 +569,10 @@ def sensitivity_section(writer: Writer) -> Section:
         f"{found.robustness_value:.1%} of both. That is the robustness value."
     ]
     if found.by_design:
-        text = [found.by_design]
-    analysis = found.unmatched, found.assumed
+        text = [f"{found.by_design} The data cannot show how far."]
     if writer.contents.imputations:
         text += ["Those bounds are for the first imputed data set."] * (not found.by_design)
-        analysis = writer.pooled_unmatched
-    return with_unmatched(Section("Sensitivity", text), writer, analysis, "difference")
+        text.append("The assumption that values are missing at random was not varied.")
+    if writer.contents.indirect:
+        text.append(f"This section is about {writer.against}, and not the indirect comparison.")
+    return with_unmatched(Section("Sensitivity", text), writer, writer.unmatched, "difference")

@@ -114,8 +114,12 @@ def _hazards(test: Proportionality | None, alpha: float) -> str:
     if test is None:
         return "not tested for proportionality: there are too few events"
     early, late = (fixed(ratio, 2) for ratio in test.ratios)
-    verdict = "look proportional" if test.pvalue > alpha else "do not look proportional"
-    ratios = f"the ratio is {early} up to {number(test.time, 2)}, and {late} after"
+    verdict = (
+        "show no clear departure from proportionality"
+        if test.pvalue > alpha
+        else "do not look proportional"
+    )
+    ratios = f"the ratio is {early} up to time {number(test.time, 2)}, and {late} after"
     return f"{verdict} ({p_value(test.pvalue)}): {ratios}"
 
 

@@ -18,8 +18,9 @@ import pandas as pd
 from ..answers.contrasts import checked_contrast, contrasts_of
 from ..answers.indirect import IndirectComparison
 from ..answers.pooling import pooled_contrasts, pooled_unmatched
-from ..answers.unanchored import null_of
+from ..answers.unanchored import UnanchoredComparison, null_of
 from ..causal.populations import ARMS
+from ..diagnostics.unmatched import assumed_ates
 from ..findings.layout import fixed, ratio_decimals, span_text
 from ..fits.fitted import Fitted
 from ..fits.outcomes import Outcome, is_hazard_ratio, is_ratio
@@ -186,6 +187,7 @@ class Writer:
     def mean_name(self) -> str:
         """The same, for a caption."""
         name = self._kind.measure("", self.names.unit or "").removeprefix("the ")
+        name = name.replace("mean event-free time", "restricted mean survival time")
         return name.replace("mean of the outcome", "mean").replace(" of the outcome", "")
 
     @property
@@ -213,8 +215,14 @@ class Writer:
         return pd.DataFrame([row], [name], ESTIMATE_COLUMNS)
 
     @cached_property
-    def pooled_unmatched(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return pooled_unmatched(self.contents.imputations, self.contents.alpha)
+    def unmatched(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The tests of what the target does not give, and the main answer along those."""
+        contents = self.contents
+        if contents.imputations:
+            return pooled_unmatched(contents.imputations, contents.alpha)
+        if contents.indirect and isinstance(result := contents.indirect[0], UnanchoredComparison):
+            return result.unmatched, result.assumed
+        return assumed_ates(self.fitted, contents.alpha)
 
     def limits(self, name: str) -> list[float]:
         """One of the `results`, with its limits."""
@@ -223,6 +231,8 @@ class Writer:
     def scale(self, contrast: str = "difference") -> str:
         if contrast == "mean":
             return self.mean_name
+        if self.mean_name == "mean" and contrast in ("difference", "ratio"):
+            return "mean difference" if contrast == "difference" else "ratio of means"
         if contrast in ("difference", "ratio"):
             return f"{contrast} {'in' if contrast == 'difference' else 'of the'} {self.mean_name}"
         return contrast.replace("_", " ").replace("cause specific", "cause-specific")

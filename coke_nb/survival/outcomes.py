@@ -82,7 +82,7 @@ class CensoredTime(NonNegative):
         "Everyone is followed from time zero, and no other event competes.",
     )
     closing_methods: ClassVar[tuple[str, ...]] = (
-        "A hazard ratio is marginal: it is that of a Cox model for the two adjusted curves, with "
+        "A hazard ratio is marginal: it is that of a Cox model for the two arms' curves, with "
         "equal arms that are followed to the horizon.",
     )
 
