@@ -12,7 +12,7 @@ export COKE_NB_DATA
 endif
 DATA_FILES := $(addprefix $(COKE_NB_DATA)/,sipp1991.dta ACTG175.txt nhanes/*.XPT)
 ifneq ($(words $(wildcard $(DATA_FILES))),12)
-SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial|07_survival'
+SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial|07_survival|09_single_arm'
 endif
 
 .PHONY: demo test lint notebooks export outputs readme docs preview check-docs check-install check-oldest check-newest lab studies benchmarks

@@ -368,7 +368,8 @@ below, or rule out bias.</p>
 {% if table.axis %}
 <tr class="axis"><td colspan="{{ table.headings | length }}"></td>
 <td class="plot">{{ ticks(table.axis) }}{% if table.sides %}
-<div class="sides"><span>←&nbsp;{{ table.sides[0] }}</span><span>{{ table.sides[1] }}&nbsp;→</span></div>
+<div class="sides"><span>←&nbsp;{{ table.sides[0] }}</span>
+<span>{{ table.sides[1] }}&nbsp;→</span></div>
 {% endif %}</td></tr>
 {% endif %}
 </tbody></table>
