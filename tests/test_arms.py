@@ -213,8 +213,8 @@ def test_the_summary_and_the_report_show_all_arms(designed, tmp_path):
     if "missing_outcomes" in arguments or isinstance(model, SurvivalCOKE):
         model.report(tmp_path / "report.html", subgroups=[])
         page = (tmp_path / "report.html").read_text()
-        assert "Contrasts: $HIGH$ &lt;b&gt; against Placebo" in page and "<b>" not in page
-        assert ("Survival curves" in page) != ("If outcomes are not missing at random" in page)
+        assert "$HIGH$ &lt;b&gt; against Placebo: results in the target" in page and "<b>" not in page
+        assert ("Survival curves" in page) != ("if outcomes are not missing at random" in page)
 
 
 def test_curves_have_every_arm():
@@ -355,7 +355,8 @@ def test_the_advised_horizon_suits_every_arm():
 def test_a_pair_describes_the_same_fits_whichever_arm_is_its_control():
     model = fit(X_target=STUDY[STUDY.x > 0.8])
     one, other = model.pair(*LABELS[1:]), model.pair(*LABELS[:0:-1])
-    assert dict(one.summary().lines)["Borrowing"] == dict(other.summary().lines)["Borrowing"]
+    label = "Rows unlike the target"
+    assert dict(one.summary().lines)[label] == dict(other.summary().lines)[label]
     assert len(one.folds_) == len(other.folds_) == 2 * len(model.pair(*LABELS[:2]).folds_)
 
 

@@ -161,7 +161,7 @@ def test_every_cause_is_shown(relapse, tmp_path):
         tmp_path / "report.html", subgroups=["x"], contrast="subdistribution_hazard_ratio"
     )
     page = (tmp_path / "report.html").read_text()
-    assert "Difference in the risk of cause $death$ &lt;b&gt;" in page and "<b>" not in page
+    assert "Difference in probability of cause $death$ &lt;b&gt;" in page and "<b>" not in page
     assert "Aalen–Johansen" in page and "no other event competes" not in page
     panels = plots.curves(relapse).figure.axes
     assert [panel.get_title("left") for panel in panels] == [
@@ -320,7 +320,7 @@ def test_too_few_events_draw_a_warning(tmp_path):
     with pytest.warns(coke_nb.OverlapWarning, match="has only"):
         fit(event=code, cause=1).report(tmp_path / "report.html", subgroups=[])
     page = (tmp_path / "report.html").read_text()
-    assert "cause 1: under 5 treated" in page and "A cause has very few events" in page
+    assert "and under 5 with treatment" in page and "A cause has very few events" in page
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -54,9 +54,11 @@ def test_every_code_is_used_and_has_an_entry():
 
 def test_a_readers_wording_uses_only_the_shared_facts():
     for code, entry in CATALOGUE.items():
-        assert fields(entry.reader) <= set(SHARED_FACTS), code
+        assert fields(entry.reader) <= {*SHARED_FACTS, "incomplete"}, code
         private = dict.fromkeys(fields(entry.analyst) - set(SHARED_FACTS), "Huntington")
+        private.pop("rows_by_name", None)  # A reader is given its names, and not its counts.
         shared = {"column": "age", "proportion": 0.5, "sites": 2, "people": 3.2, "opening": "So"}
+        shared["partner"] = "bmi"
         (told,) = for_a_reader([Finding(code, **private, **shared)])
         assert "Huntington" not in told and "3" not in told, code
         assert ("is left out, as it may" in told) == (not entry.reader), code
@@ -99,7 +101,7 @@ def test_each_finding_takes_its_own_class_and_only_one_class_is_held_back():
         (
             "For T = b (treated) against T = a (control): 34% of the target is unsupported: the "
             "source has only 2 row(s) in one arm that resemble it, mostly in 'age'. See overlap().",
-            "For b against a: 34% of the target is unsupported: an arm of the study has few or no "
+            "For b against a: 34% of the target is outside the overlap: an arm of the study has few or no "
             "people like them, mostly in “age”.",
         ),
         ("Y has the value 999, far from all its others.", "The outcome has a value far"),

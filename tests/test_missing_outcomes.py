@@ -85,7 +85,8 @@ def test_the_summary_and_the_report_count_each_arm(study, fitted, tmp_path):
     )
     fitted.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert lines["Missing outcomes"] in page and "The conclusion changes if" in page
+    assert f"missing for {control} with control and {treated} with " in page
+    assert "The conclusion changes if" in page
 
 
 @pytest.mark.filterwarnings("ignore::coke_nb.DataWarning")

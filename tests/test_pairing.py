@@ -42,6 +42,7 @@ COLUMNS = {
     "X_target": X,
     "target_weight": ROWS.weight,
     "target_clusters": ROWS.cluster,
+    "external": ROWS.arm == 2,
     "by": ROWS.arm,
     "T0": 1 - ROWS.t,
     "T1": ROWS.t,

@@ -226,7 +226,7 @@ def test_an_array_that_claims_to_be_huge_is_a_damaged_file(clean, tmp_path):
 @pytest.mark.filterwarnings("ignore::coke_nb.OverlapWarning")
 def test_a_distant_table_shows_in_the_plot_and_hides_no_modifier():
     model = fit(X_target=TargetSummary(n=300, means={"c": 2.0}))
-    assert dict(model.summary().lines)["Not in the table"].startswith("a (")
+    assert dict(model.summary().lines)["Not in the table"].startswith("a modifies the effect")
     source, target = (bars.get_data().values for bars in plots.density_ratio(model).patches[:2])
     assert np.abs(source - target).sum() > source.sum()
 

@@ -290,7 +290,7 @@ def test_labels_come_back_as_they_were_typed(encode, tmp_path):
     assert {"NY", "Ny"} < set(model.by_site().index)
     model.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "the effect of IXE_Q2W against ETN on" in page and "PASI" in page
+    assert "with IXE_Q2W than with ETN" in page and "PASI" in page
 
 
 def test_labels_beside_numbers_keep_their_case(tmp_path):

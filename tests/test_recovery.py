@@ -247,7 +247,8 @@ def test_an_arm_of_four_is_not_shown_and_is_in_no_test(page_of):
     text = words(page_of(model))
     assert model.joint_test().pvalue < 0.001 and model.arms().estimate["tiny"] > 70
     assert not re.search(r"\b7\d\.\d", text.partition("Overlap and balance")[0])
-    assert "clear of zero for 0 of the 1 pairs" in text and ": tiny against" not in text
+    assert "The interval includes no difference" in text and "Tiny against" not in text
+    assert float(re.search(r"all arms are alike, p = ([\d.]+\d)", text)[1]) > 0.01
     assert "No result is shown" in words(page_of(model.pair("placebo", "tiny")))
 
 
@@ -259,7 +260,7 @@ def test_no_test_rests_on_a_hidden_group(page_of):
     assert model.subgroups("grade").interaction_pvalue.iloc[0] < 0.001
     text = words(page_of(model, subgroups=["grade"]))
     assert float(re.search(r"interaction p = ([\d.]+)", text)[1]) > 0.01
-    assert "Effect varies with" not in text and "grade: D" not in text.partition("Subgroups")[2]
+    assert "Effect modifiers" not in text and " D " not in text.rpartition("Subgroups")[2]
 
 
 def test_a_hidden_persons_arm_and_event_do_not_follow_by_subtraction(page_of):
@@ -295,4 +296,4 @@ def test_only_a_level_that_few_have_is_called_rare_and_only_a_real_indicator_is_
     model = COKE().fit(Y.mask(X.index < 60), T, X=X, X_target=target, missing_outcomes="at_random")
     text = words(page_of(model))
     assert "home: moved" in text and "rare level" not in text
-    assert "missing values" in text and "with an indicator" not in text
+    assert "Missing values" in text and "with an indicator" not in text

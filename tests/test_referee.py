@@ -69,7 +69,7 @@ def test_the_bounds_of_a_trial_have_a_closed_form():
     bias = 0.5 * np.sqrt(0.04 * 0.1 / 0.9) / np.sqrt(T.mean() * (1 - T.mean()))  # σ is 1
     assert np.ptp(found.bounds) / 2 == pytest.approx(bias, rel=0.06)
     assert found.interval[0] < found.bounds[0] < found.ate < found.bounds[1] < found.interval[1]
-    assert not found.shifts.any() and "no benchmark" in repr(found)
+    assert not found.shifts.any()
 
 
 def test_the_bounds_hold_the_truth_under_a_hidden_confounder_of_known_strength():

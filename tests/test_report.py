@@ -42,7 +42,8 @@ def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     for name, model in models.items():
         contrast = {"binary": "ratio", "censored": "hazard_ratio"}.get(name, "difference")
-        model.report(folder / f"{name}.html", title=SCRIPT, contrast=contrast)
+        subgroups = NAMES[1:3] if name in ("continuous", "censored", "arms") else None
+        model.report(folder / f"{name}.html", title=SCRIPT, contrast=contrast, subgroups=subgroups)
     return {name: (model, folder / f"{name}.html") for name, model in models.items()}
 
 
@@ -53,19 +54,19 @@ def text_of(pages, name):
 def test_the_parts_come_in_order_after_the_answer(pages):
     html = text_of(pages, "censored")
     assert [title for title in re.findall("<h2>(.*?)</h2>", html) if title != "Warnings"] == [
-        *("What was compared", "Contrasts", "Survival curves", "Beside the plain answers"),
-        *("Overlap and balance", "The fit in brief", "Subgroups", "Sites", "Sensitivity"),
+        *("The estimand", "Contents", "Results in the target", "Other methods", "Survival curves"),
+        *("Overlap and balance", "Subgroups", "Sites", "Sensitivity", "Further results"),
         *("Assumptions", "Methods"),
     ]
-    (answer,) = re.findall(r"estimated at (\S+)", html[: html.index("<h2>")])
+    (answer,) = re.findall(r"estimated to be (\S+) longer", html[: html.index("<h2>")])
     assert float(answer) == pytest.approx(pages["censored"][0].ate(), abs=0.005)
-    assert html.count("<svg") == 1 and html.count('<tr class="axis">') == 4
+    assert html.count("<svg") == 1 and html.count('<tr class="axis">') == 5
 
 
 def test_numbers_in_the_outcomes_unit_share_their_decimals(pages):
     html = text_of(pages, "continuous")
     spans = re.findall(r"-?\d+\.(\d+) \(-?\d+\.(\d+) to -?\d+\.(\d+)\)", html)
-    (answer,) = re.findall(r"estimated at -?\d+\.(\d+)", html)
+    (answer,) = re.findall(r"estimated to be -?\d+\.(\d+)", html)
     assert len(spans) > 10 and {len(digits) for span in spans for digits in span} == {len(answer)}
 
 
@@ -79,15 +80,55 @@ def test_the_outcome_and_the_treatment_are_named(tmp_path):
         return (tmp_path / "page.html").read_text(encoding="utf-8")
 
     html = written(indirect=other, contrast="odds_ratio")
-    assert "the effect of the treatment “statin” on dead is" in html and "T = " not in html
+    assert "the probability of “dead” is" in html and "T = " not in html
+    assert "as recorded in “statin”" in written()
     assert f"{other.estimate:.2f} ({other.lower:.2f} to {other.upper:.2f})" in html
     odds = table[table.trial == "A-1"].groupby("statin").dead.agg(lambda y: y.sum() / (~y).sum())
     assert f">{odds[1] / odds[0]:.2f} (" in html.split("<h2>By trial")[1].split("B-2")[0]
-    assert "of a statin on death by day 28 is" in written(
+    assert "the probability of death by day 28 is" in written(
         outcome="death by day 28", treatment="a statin"
     )
     with pytest.raises(ValueError, match="must come from this very model"):
         written(indirect=replace(other, ours=(9.0, 8.0, 10.0)))
+
+
+def opening_of(model, folder, **options):
+    model.report(folder / "page.html", **options)
+    page = (folder / "page.html").read_text(encoding="utf-8")
+    return " ".join(page[page.index("<h1") : page.index("<h2>")].split()), page
+
+
+def test_the_first_screen_gives_the_direction_the_unit_and_the_people(pages, tmp_path):
+    names = {"outcome": "pain", "unit": "mm", "treatment": "aspirin", "comparator": "placebo"}
+    names |= {"target": "the clinic", "people": "patients", "higher_is_better": False}
+    model = pages["continuous"][0]
+    opening, page = opening_of(model, tmp_path, **names)
+    assert f"{model.ate():.2f} mm higher with aspirin than with placebo" in opening
+    assert "In the clinic" in opening and "favours placebo" in opening and "900 patients" in opening
+    assert f"a higher mean 年龄 ({X['年龄'][X['年龄'] > 45].mean():.1f} against" in opening
+    assert "Subgroups" not in page
+
+
+def test_a_difference_of_risks_is_in_points_throughout_the_first_screen(pages, tmp_path):
+    model = pages["binary"][0]
+    lower, upper = 100 * np.array(model.ate_interval())
+    expected = f"{100 * model.ate():.1f} points, 95% confidence interval {lower:.1f} to {upper:.1f}"
+    assert expected in opening_of(model, tmp_path)[0]
+
+
+def test_imputed_fits_are_reported_by_rubins_rules(tmp_path):
+    draws = np.random.default_rng(1).choice(np.log(TIME), (3, 900))
+    copies = np.where(np.arange(900) < 200, draws, np.log(TIME))
+    models = [COKE().fit(y, T, X=X[["年龄"]]) for y in copies]
+    opening, _ = opening_of(models[0], tmp_path, imputations=models)
+    pooled = coke_nb.pool(models).loc["difference"]
+    estimate, lower, upper = map(float, re.findall(r"-?\d+\.\d+", opening.split("(diff")[1])[:3])
+    assert [estimate, lower, upper] == pytest.approx(
+        list(pooled[["estimate", "lower", "upper"]]), abs=0.006
+    )
+    assert estimate == pytest.approx(np.mean([model.ate() for model in models]), abs=0.006)
+    with pytest.raises(ValueError, match="not pooled over imputations"):
+        opening_of(models[0], tmp_path, imputations=models, subgroups=["年龄"])
 
 
 def test_the_methods_say_what_this_fit_did(pages):
@@ -113,14 +154,14 @@ def test_warnings_come_before_the_results_gravest_first_and_without_code(tmp_pat
     model = COKE().fit(TIME, T, X=source, X_target=target)
     model.report(tmp_path / "page.html")
     html = (tmp_path / "page.html").read_text(encoding="utf-8")
-    shown = re.findall("<li>(.*?)</li>", html[: html.index("What was compared")])
-    assert "is unsupported" in shown[0] and "missing values" in shown[-1] and len(shown) >= 4
+    shown = re.findall("<li>(.*?)</li>", html[: html.index("The estimand")])
+    assert "outside the overlap" in shown[0] and "Missing values" in shown[-1]
     assert not re.search(r"\(\)|[=_{\[]|NaN|left out, as it may", " ".join(shown))
 
 
 def test_what_an_old_file_cannot_supply_is_left_out_with_a_note(pages):
     first, second = text_of(pages, "version_1_default"), text_of(pages, "version_2_linked")
-    assert first.count("saved by an earlier release") == 5
+    assert first.count("saved by an earlier release") == 4
     assert second.count("saved by an earlier release") == 2 and "robustness value" in second
     assert "fixed kernel cannot supply" in text_of(pages, "version_2_published")
 

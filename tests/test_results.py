@@ -39,6 +39,12 @@ def fitted(kind):
     elif kind == "arms":
         model = COKE(categories=[0, 1, 2])
         given["T"] = row % 3
+    elif kind == "one arm":
+        model = COKE()
+        given["T"] = None
+    elif kind == "external":
+        model = COKE()
+        given["external"] = row >= N * 2 // 3
     elif kind in ("censored", "competing"):
         model = SurvivalCOKE(1.5) if kind == "censored" else SurvivalCOKE(1.5, "risk", cause=1)
         given["time"] = np.exp(given.pop("Y") / 2)
@@ -56,10 +62,12 @@ def answers(model):
     new = arguments()
     X = new["X_target"][:40]
     required = {"X": X, "Y": new["Y"][::-1], "T": new["T"], "by": new["T"], "names": "x0"}
+    required["max_bias"] = 0.1
     required |= {"control": 0, "treated": 1, "time": np.exp(new["Y"] / 3)}
     required["event"] = np.arange(N) % 3 if getattr(model, "cause", None) else np.arange(N) % 4 > 0
     calls = {
         "indirect": lambda: coke_nb.indirect(model, estimate=0.1, interval=(0, 0.2)),
+        "unanchored": lambda: coke_nb.unanchored(model, mean=0.1, sd=1.0, n=80),
         "pool": lambda: coke_nb.pool([model, model]),
     }
 
@@ -116,12 +124,14 @@ def contents(value):
     found = [repr(value), *map(contents, members(value))]
     if isinstance(value, coke_nb.TippingPoint):
         found.append(value.at(0.3, -1))
+    if isinstance(value, coke_nb.TreatmentRule):
+        found += [contents(value.gain()), contents(value.assign(arguments()["X"]))]
     if hasattr(value, "conf_int_mean"):
         found.append(repr(value.conf_int_mean()))
     return found
 
 
-KINDS = ["dropout", "arms", "censored", "competing", "fixed"]
+KINDS = ["dropout", "arms", "censored", "competing", "fixed", "one arm", "external"]
 
 
 @pytest.fixture(scope="module")

@@ -89,6 +89,8 @@ def test_maicplus_example(trials):
         return abs(np.log(ours / estimate)) / (np.log(upper / lower) / 3.92)
 
     assert model.balance().effective_size.iloc[0] == pytest.approx(333.33, abs=0.01)
+    maic = model.comparison("hazard_ratio").loc["maic", ["estimate", "lower", "upper"]]
+    np.testing.assert_allclose(maic.astype(float), [0.1527, 0.1118, 0.2087], rtol=0.003)
     ratio = model.contrasts().estimate["hazard_ratio"]
     assert standard_errors_from(ratio, 0.1527, 0.1118, 0.2087) < 1
     found = indirect(model, estimate=0.5718, interval=(0.4812, 0.6795), contrast="hazard_ratio")

@@ -51,13 +51,13 @@ def test_a_pattern_that_holds_only_far_away_is_not_exported():
     lower, upper = model.effect_interval(OLD)
     assert error(model) < 0.03
     assert np.mean((lower <= 1) & (upper >= 1)) > 0.9
-    assert "unlike the target" in dict(model.summary().lines)["Borrowing"]
+    assert "is unlike the target" in dict(model.summary().lines)["Rows unlike the target"]
 
 
 def test_a_small_target_matters_to_a_large_trial():
     Y, T, X = trial(n=8000)
     model = COKE().fit(Y, T, X=X, X_target=OLD[:100])
-    assert "unlike the target" in dict(model.summary().lines)["Borrowing"]
+    assert "is unlike the target" in dict(model.summary().lines)["Rows unlike the target"]
     assert error(model) < 0.03
 
 

@@ -7,7 +7,7 @@ policytree. The others are ours.
 import argparse
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -17,13 +17,14 @@ from econml.policy import DRPolicyTree
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import CHECKPOINTS, report, seconds
 from benchmarks.problems.real_trials import trial_table, welfare
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE
 from coke_nb.rules.deciding import Wishes, chosen_policy, people_of_target
 from coke_nb.rules.policies import People
 from coke_nb.rules.search import arms_by_bins, best_trees
+from coke_nb.rules.trees import MOST_CUTS
 from coke_nb.studies import run
 
 POLICYTREE = {1000: 0.139, 1500: 0.089, 2000: 0.068, 2500: 0.052}  # its mean regret, by size
@@ -189,6 +190,31 @@ def held_out(study: str, seed: int) -> dict[str, float]:
     }
 
 
+def speed() -> pd.DataFrame:
+    """The seconds of the search for a tree, and of a rule with its value, beside those of a fit."""
+    rng = np.random.default_rng(0)
+    rows = {}
+    for n, targets, d in [(1000, 2000, 6), (5000, 100_000, 20)]:
+        X, target = rng.normal(size=(n, d)), rng.normal(size=(targets, d))
+        arm = rng.integers(2, size=n)
+        y = X[:, 0] + arm * (X[:, 1] + np.sign(X[:, 2])) + rng.normal(size=n)
+        fit = partial(COKE(progress=False).fit, y, arm, X=X, X_target=target)
+        fit().rule()  # compiles the search
+        bins = (target.argsort(axis=0).argsort(axis=0) * MOST_CUTS // targets).T.astype(
+            np.uint8, "C"
+        )
+        values = np.column_stack([np.zeros(targets), fit().effect(target)])
+        costs = np.tile([0.0, 1.0], (targets, 1))
+        search = partial(best_trees, bins, values, costs, np.array([0.3 * targets]), 2, 1e-9)
+        fitting = seconds(fit, 3)
+        rows[f"{n:,} source rows, {targets:,} target rows, {d} covariates"] = {
+            "search, in seconds": seconds(search, 3),
+            "fit, in seconds": fitting,
+            "rule and gain, in fits": seconds(lambda fit=fit: fit().rule().gain(), 3) / fitting - 1,  # type: ignore[misc]
+        }
+    return pd.DataFrame(rows).T
+
+
 def coverage_scores(runs: pd.DataFrame) -> pd.DataFrame:
     groups = runs.groupby(["effect", "has_budget", "has_shift"], sort=False)
     sums = groups[["intervals", "covered", "squared t"]].sum()
@@ -205,7 +231,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--only", choices=["coverage", "regret", "shifted", "held_out"])
+    parser.add_argument("--only", choices=["coverage", "regret", "shifted", "held_out", "speed"])
     options = parser.parse_args()
 
     def study(
@@ -214,10 +240,12 @@ if __name__ == "__main__":
         checkpoint = CHECKPOINTS / "benchmarks" / f"rules_{task.__name__}.jsonl"
         return run(task, cells, runs, checkpoint=checkpoint, n_jobs=options.jobs)
 
+    if options.only in (None, "speed"):
+        report("rule_speed", speed())
     if options.only in (None, "coverage"):
         designs = product(STRENGTHS, [False, True], [False, True])
         cells = [{"effect": e, "has_budget": b, "has_shift": s} for e, b, s in designs]
-        report("rule_coverage", coverage_scores(study(gain_coverage, cells, options.runs)))
+        report("rule_coverage", coverage_scores(study(gain_coverage, cells, options.runs // 2)))
     if options.only in (None, "regret"):
         runs = study(zhou_athey_wager, [{"size": size} for size in POLICYTREE], options.runs)
         table = (

@@ -27,7 +27,7 @@ from ..findings.alerts import warn
 from ..findings.finding import Finding
 from ..fits.fitted import Fitted
 from ..fits.outcomes import is_hazard_ratio, is_ratio
-from coke_nb.inference.intervals import (
+from ..inference.intervals import (
     ESTIMATE_COLUMNS,
     STATISTICS,
     TO_STATISTICS,

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .comparator import Comparator, read_comparator
-from coke_nb.answers.comparison import (
+from .comparison import (
     contrast_row,
     cox_row,
     maic_factors,

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from coke_nb.causal.populations import (
+from .populations import (
     ARMS,
     CONTROL_ARM,
     NO_CLUSTER,

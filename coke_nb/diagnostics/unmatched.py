@@ -35,7 +35,7 @@ from ..inference.corrected import FEW_GROUP_UNITS, CorrectedMeans
 from ..inference.estimate import mean_outcome
 from ..inference.intervals import Average
 from ..inference.links import DIFFERENCE
-from coke_nb.inference.projection import (
+from ..inference.projection import (
     ProjectionRows,
     ProjectionTarget,
     critical_value,

@@ -7,6 +7,7 @@ __all__ = ['MOST_NAMED', 'study_size', 'target_size', 'population_line', 'openin
 
 # %% ../../nbs/api/reports/04_opening.ipynb #887e7e5e
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +46,14 @@ def _change(writer: Writer, difference: float) -> str:
     return f"{size} {words[difference >= 0]}"
 
 
+def _difference(writer: Writer, limits: Sequence[float]) -> str:
+    """A difference with its interval, in the unit in which the opening gives the arms."""
+    if not writer.fitted.outcome.is_probability:
+        return writer.with_interval(limits)
+    in_points = replace(writer, places=max(writer.places - 2, 0))
+    return in_points.with_interval([100 * limit for limit in limits]).replace(",", " points,", 1)
+
+
 def _doubt(limits: Sequence[float], contrast: str = "difference") -> str:
     _, lower, upper = limits
     if not lower <= null_of(contrast) <= upper:
@@ -70,7 +79,7 @@ def _two_arms(writer: Writer) -> Iterator[str]:
     text = (
         f"In {writer.target}, {writer.measure} is estimated to be {_change(writer, difference[0])} "
         f"with {treated} than with {control}{values} (difference "
-        f"{writer.with_interval(difference)}).{_doubt(difference)}"
+        f"{_difference(writer, difference)}).{_doubt(difference)}"
     )
     if writer.contents.higher_is_better is not None:
         text += f" The estimate {writer.sides('difference', treated, control)[difference[0] > 0]}."
@@ -83,8 +92,7 @@ def _two_arms(writer: Writer) -> Iterator[str]:
     for cause in writer.competing:
         difference = writer.limits(f"cause {cause}: difference")
         yield (
-            f"For the competing cause {cause}, the difference is "
-            f"{writer.with_interval(difference)}."
+            f"For the competing cause {cause}, the difference is {_difference(writer, difference)}."
         )
     if (sites := writer.fitted.sites) is not None:
         text = "That is the mean over sites like these. They are too few to say more of a new site."
@@ -104,7 +112,7 @@ def _several_arms(writer: Writer) -> tuple[str, list[str]]:
     control, *others = writer.arms
     pairs = pair_table(pair_averages(means, writer.shown.arms), writer.arms, alpha)[LIMITS]
     points = [
-        f"{_change(writer, limits[0])} with {name} (difference {writer.with_interval(limits)})."
+        f"{_change(writer, limits[0])} with {name} (difference {_difference(writer, limits)})."
         + _doubt(limits)
         for name, limits in zip(others, pairs.to_numpy().tolist(), strict=False)
     ]
@@ -330,6 +338,8 @@ def estimand_section(writer: Writer) -> Section:
     if fitted.target.is_fixed:
         population += ", taken as the whole population and not as a sample"
     treatments = "; ".join(writer.arms) if fitted.has_several_arms else writer.against
+    if not (writer.names.treatment or contents.arms) and fitted.schema.treatment_name:
+        treatments += f", as recorded in “{fitted.schema.treatment_name}”"
     if fitted.has_several_arms and writer.names.treatment:
         treatments = f"{writer.names.treatment}: {treatments}"
     scales = [checked_contrast(fitted, "difference"), contents.contrast]

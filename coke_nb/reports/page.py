@@ -23,7 +23,7 @@ from .comparisons import borrowing_section, indirect_sections
 from .markup import Opening, Row, Section, Table, render
 from .methods import assumptions, methods_section
 from .opening import estimand_section, opening_of, title_of
-from coke_nb.reports.sections import (
+from .sections import (
     balance_section,
     comparison_section,
     contrasts_section,
@@ -35,7 +35,7 @@ from coke_nb.reports.sections import (
     subgroups_section,
     tipping_section,
 )
-from coke_nb.reports.summary import (
+from .summary import (
     can_borrow,
     median_text,
     places_of,

@@ -33,7 +33,7 @@ from ..fits.outcomes import is_hazard_ratio, is_ratio
 from .figures import METHOD_NAMES, NOTABLE_DIFFERENCE
 from .markup import Axis, Chart, Counts, Mark, Row, Section, Shape, Table, marks
 from .opening import MOST_NAMED, study_size
-from coke_nb.reports.words import (
+from .words import (
     LIMITS,
     ForestRow,
     Writer,

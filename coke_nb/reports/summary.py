@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..answers.averages import arm_table, joint_test_of, pair_averages, pair_table
 from ..answers.borrowing import borrowing_table
-from coke_nb.answers.components import (
+from ..answers.components import (
     Ranking,
     backed_modifiers,
     number_needed_to_treat,
@@ -33,7 +33,7 @@ from ..diagnostics.heterogeneity import heterogeneity
 from ..diagnostics.overlap import measure_overlap
 from ..diagnostics.unmatched import MOST_TRACED, NAMING_LEVEL, tested, unmatched_columns
 from ..findings.alerts import held_back
-from coke_nb.findings.layout import (
+from ..findings.layout import (
     Summary,
     decimals,
     fixed,

@@ -31,7 +31,7 @@ from ..fits.pairs import against_control
 from ..fits.rows import FEW_EVENTS, outcomes_at_codes
 from ..inference.corrected import FEWEST_UNITS
 from ..inference.projection import critical_value
-from coke_nb.tables.arguments import (
+from ..tables.arguments import (
     Tables,
     arm_label,
     only_column,
@@ -43,7 +43,7 @@ from ..tables.columns import MOST_LEVELS, read
 from ..tables.encoder import with_formats_of
 from ..tables.frames import aligned_tables, is_dask
 from ..tables.intake import Intake, Schema, take_source
-from coke_nb.validation.scores import (
+from .scores import (
     SCORE_FOLDS,
     additive_features,
     deal_folds,
