@@ -15,7 +15,7 @@ ifneq ($(words $(wildcard $(DATA_FILES))),12)
 SKIP := --skip-file-re '^[_.]|401k|real_studies|clinical_trial|07_survival|09_single_arm'
 endif
 
-.PHONY: demo test lint notebooks export outputs readme docs preview check-docs check-install check-oldest check-newest lab studies benchmarks
+.PHONY: demo test lint notebooks export outputs readme docs preview check-docs check-manual check-install check-oldest check-newest lab studies benchmarks
 
 demo: $(VENV)/.base
 	$(BIN)/python -m tools.demo
@@ -48,7 +48,8 @@ readme: $(VENV)/.dev
 	$(WITH_QUARTO) $(BIN)/nbdev-readme
 
 docs: readme
-	$(WITH_QUARTO) $(BIN)/nbdev-docs
+	rm -rf _proc
+	$(WITH_QUARTO) $(BIN)/nbdev-docs $(DOCFLAGS)
 
 preview: $(VENV)/.dev
 	$(WITH_QUARTO) $(BIN)/nbdev-preview
@@ -58,6 +59,10 @@ check-docs: $(VENV)/.dev
 	$(MAKE) docs
 	@diff $(VENV)/README.before README.md || { echo "The README was out of date. Commit it."; exit 1; }
 	$(BIN)/python -m tools.check_docs
+
+# The source notebooks are three quarters of the site's pages, and most of its time.
+check-manual:
+	$(MAKE) check-docs DOCFLAGS="--skip-folder-re '^[_.]|^api'"
 
 check-install: $(VENV)/.dev
 	$(BIN)/python -m tools.check_install

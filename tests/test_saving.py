@@ -222,6 +222,24 @@ def test_version_6_files_still_open(name):
     assert ("Assignment" in dict(model.summary().lines)) == (name != "survival")
 
 
+def test_version_6_files_of_one_arm_external_rows_and_rules_still_open():
+    X = pd.DataFrame(VERSION_6["X"])
+    one_arm = coke_nb.load(SAVED / "version_6_one_arm.coke")
+    external = coke_nb.load(SAVED / "version_6_external.coke")
+    compared = coke_nb.unanchored(one_arm, mean=7.0, sd=2.0, n=200)
+    borrowed = external.borrow(0.2)[["estimate", "lower", "upper"]]
+    found = {
+        "one_arm": {"arms": one_arm.arms(), "unanchored": compared.methods.estimate},
+        "external": {"effect": external.effect(X), "borrow": borrowed},
+    }
+    for name in ("tree", "best_arm"):
+        rule = coke_nb.load(SAVED / f"version_6_{name}.rule")
+        found[name] = {"assign": rule.assign(X), "gain": rule.gain()}
+    for name, answers in json.loads((SAVED / "version_6_designs.json").read_text()).items():
+        for call, expected in answers.items():
+            np.testing.assert_allclose(np.asarray(found[name][call], float), expected, rtol=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_released_file_with_three_arms_and_a_target_on_dask_keeps_its_answers():
     """That release kept the target's averages for each pair of arms apart."""

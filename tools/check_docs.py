@@ -61,6 +61,10 @@ def is_broken(link: str) -> bool:
     if not address.startswith("file:"):
         return False
     target = Path(unquote(urlparse(address).path))
+    if target.is_relative_to(SITE / "api") and not (SITE / "api").exists():
+        # The manual was built alone, so its links still name the sources of these pages.
+        source = ROOT / "nbs" / target.relative_to(SITE)
+        return not (source.is_file() or source.with_suffix(".qmd.py").is_file())
     if not (target.is_file() and target.suffix == ".html"):
         return True
     return bool(anchor) and unquote(anchor) not in anchors(target)

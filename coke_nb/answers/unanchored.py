@@ -81,7 +81,7 @@ class UnanchoredComparison(IndirectComparison):
     Attributes
     ----------
     estimate, lower, upper, std_error, pvalue, contrast, alpha
-        As for `IndirectComparison`.
+        The comparison of ours against theirs, in the fields of an `IndirectComparison`.
     ours, published : (float, float, float)
         Each arm's mean in the comparator's population, with its limits.
     comparator : str
@@ -97,7 +97,8 @@ class UnanchoredComparison(IndirectComparison):
         The `estimate`, `lower` and `upper` if each covariate had not been matched, and the `bias`
         that this would have caused. They show how large a real omission can be.
     unmatched, assumed : DataFrame
-        As for `Sensitivity`, with the slope of our arm's mean, and this contrast.
+        The covariates that the target does not give, in the columns that `Sensitivity` has. The
+        slopes are those of our arm's mean, and the estimates are of this contrast.
     """
 
     comparator: str

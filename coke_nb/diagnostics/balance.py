@@ -106,7 +106,7 @@ def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame
             sds = [
                 math.sqrt(v) if (v := moments(*column)[1]) >= 0 else math.nan for column in columns
             ]
-            pooled = np.hypot(*sds[:2]) / np.sqrt(2)
+            pooled = math.hypot(*sds[:2]) / np.sqrt(2)
             rows[one.column, f"{name}: SD"] = [
                 *sds,
                 (sds[1] - sds[0]) / pooled,

@@ -77,4 +77,5 @@ function markAsOld(folder) {
     else if (entry.name.endsWith(".qmd")) Deno.utimeSync(path, 0, 0);
   }
 }
-if (pages.length > 0 && !Deno.env.get("QUARTO_PREVIEW")) ["api", "reference"].forEach(markAsOld);
+const drawn = [...Deno.readDirSync(".")].map((entry) => entry.name).filter((name) => ["api", "reference"].includes(name));
+if (pages.length > 0 && !Deno.env.get("QUARTO_PREVIEW")) drawn.forEach(markAsOld);
