@@ -213,7 +213,8 @@ def test_the_summary_and_the_report_show_all_arms(designed, tmp_path):
     if "missing_outcomes" in arguments or isinstance(model, SurvivalCOKE):
         model.report(tmp_path / "report.html", subgroups=[])
         page = (tmp_path / "report.html").read_text()
-        assert "$HIGH$ &lt;b&gt; against Placebo: results in the target" in page and "<b>" not in page
+        assert "$HIGH$ &lt;b&gt; against Placebo: results in the target" in page
+        assert "<b>" not in page
         assert ("Survival curves" in page) != ("if outcomes are not missing at random" in page)
 
 

@@ -101,8 +101,8 @@ def test_each_finding_takes_its_own_class_and_only_one_class_is_held_back():
         (
             "For T = b (treated) against T = a (control): 34% of the target is unsupported: the "
             "source has only 2 row(s) in one arm that resemble it, mostly in 'age'. See overlap().",
-            "For b against a: 34% of the target is outside the overlap: an arm of the study has few or no "
-            "people like them, mostly in “age”.",
+            "For b against a: 34% of the target is outside the overlap: an arm of the study has "
+            "few or no people like them, mostly in “age”.",
         ),
         ("Y has the value 999, far from all its others.", "The outcome has a value far"),
         ("Matching the table leaves an effective 3.2 rows.", "leaves an effective under 5 of"),

@@ -25,7 +25,6 @@ from ..inference.balancing import Correction, Residuals
 from ..inference.corrected import FEWEST_UNITS, CorrectedMeans
 from ..inference.estimate import Columns, mean_outcome
 from ..inference.intervals import TO_STATISTICS
-from ..inference.links import DIFFERENCE
 from ..inference.projection import Modelled, Projection, model_over, project
 from ..ridge.functions import Functions
 from ..tables.targets import Population

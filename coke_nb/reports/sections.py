@@ -42,7 +42,7 @@ from .words import (
     left_out,
     records,
 )
-from ..sharing.privacy import FEWEST_PEOPLE, Disclosure, are_few, count_text, shown_steps
+from ..sharing.privacy import FEWEST_PEOPLE, are_few, count_text, shown_steps
 from ..survival.curves import curves_of, numbers_at_risk, study_curves
 from ..survival.outcomes import censored
 from ..tables.arguments import TargetInput
