@@ -3811,6 +3811,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                               'coke_nb/sharing/privacy.py'),
                                          'coke_nb.sharing.privacy.count_text': ( 'api/sharing/privacy.html#count_text',
                                                                                  'coke_nb/sharing/privacy.py'),
+                                         'coke_nb.sharing.privacy.has_a_shareable_target': ( 'api/sharing/privacy.html#has_a_shareable_target',
+                                                                                             'coke_nb/sharing/privacy.py'),
                                          'coke_nb.sharing.privacy.is_common': ( 'api/sharing/privacy.html#is_common',
                                                                                 'coke_nb/sharing/privacy.py'),
                                          'coke_nb.sharing.privacy.rests_on_few': ( 'api/sharing/privacy.html#rests_on_few',

@@ -119,6 +119,21 @@ def test_a_saved_rule_holds_nobodys_values(model, depth, tmp_path):
     assert not any(v.tobytes() in content or str(v).encode() in content for v in values)
 
 
+@pytest.mark.parametrize("depth", [1, None])
+@pytest.mark.parametrize("weight", [[1.0], [1.0, *[1e-9] * 9]])
+def test_a_rule_whose_gain_is_one_persons_is_not_saved(depth, weight, tmp_path):
+    few = TARGET[: len(weight)]
+    model = COKE(categories=ARMS).fit(Y, T, X=X, X_target=few, target_weight=weight)
+    rule = model.rule(depth=depth)
+    with pytest.raises(ValueError, match="need 5 people in the target"):
+        rule.save(tmp_path / "rule.coke")
+    assert not list(tmp_path.iterdir())
+
+    model.save(tmp_path / "whole.coke")
+    again = coke_nb.load(tmp_path / "whole.coke").rule(depth=depth)
+    assert np.allclose(again.gain(), rule.gain(), equal_nan=True)
+
+
 def test_an_arm_that_had_nobody_like_them_draws_a_warning():
     kept = (ARM < 2) & ((ARM == 0) | (X.age < 55))
     narrow = COKE().fit(Y[kept], ARM[kept], X=X[kept], X_target=TARGET)

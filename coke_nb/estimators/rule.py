@@ -29,6 +29,7 @@ from ..rules.rule import (
     rule_summary,
 )
 from ..saving.rules import schema_for_tree, write_rule
+from ..sharing.privacy import FEWEST_PEOPLE, has_a_shareable_target
 from ..sharing.without_rows import with_a_shareable_target, without_rows
 
 # %% ../../nbs/api/estimators/07_rule.ipynb #dc72d511
@@ -51,7 +52,14 @@ class TreatmentRule:
         The mean cost for each person in the target.
     """
 
-    def __init__(self, assigner: Assigner, labels: Sequence[Any], model: Fitted | None) -> None:
+    def __init__(
+        self,
+        assigner: Assigner,
+        labels: Sequence[Any],
+        model: Fitted | None,
+        is_shareable: bool = True,
+    ) -> None:
+        self._is_shareable = is_shareable
         self._assigner = assigner
         self._labels = list(labels)
         self._model = model  # only each person's best arm needs it
@@ -158,6 +166,7 @@ class TreatmentRule:
 
         A tree is saved exactly. With `depth=None`, the file has the model as `save(rows=False)`
         writes it, so a few people for whom the arms are nearly level may get another arm.
+        A rule whose gains describe or rest on under five people is refused.
 
         Parameters
         ----------
@@ -174,6 +183,12 @@ class TreatmentRule:
             raise TypeError(
                 "A file holds no code, so it cannot hold your own function. Keep the function, and "
                 "save the table from gain()."
+            )
+        if not self._is_shareable:
+            raise ValueError(
+                f"A rule's file holds its gains, which need {FEWEST_PEOPLE} people in the target "
+                "and behind each arm; found fewer, whom the gains could give away. Fit again with "
+                "a larger target, or save the whole model, with its rows, and call rule() again."
             )
         if model is not None and self._target is not None:
             assigner, model = self._shared(model, self._target)
@@ -195,8 +210,10 @@ def rule_of(
     assigner = Assigner(fitted.schema, decision, None)
     if isinstance(decision.policy, ByTree):
         assigner = replace(assigner, schema=schema_for_tree(fitted, assigner.used))
+    is_shareable = has_a_shareable_target(fitted)
     if not isinstance(decision.policy, BestArm):
-        return TreatmentRule(assigner, labels, None)
-    rule = TreatmentRule(replace(assigner, estimate=fitted.estimate.for_rows()), labels, fitted)
+        return TreatmentRule(assigner, labels, None, is_shareable)
+    assigner = replace(assigner, estimate=fitted.estimate.for_rows())
+    rule = TreatmentRule(assigner, labels, fitted, is_shareable)
     _, rule._target, _ = people_of_target(fitted, wishes)
     return rule

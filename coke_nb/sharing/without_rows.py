@@ -42,7 +42,7 @@ from .by_model import (
 )
 from .covariates import CommonCovariates
 from .functions import Evidence, rewritten
-from .privacy import FEWEST_PEOPLE, are_few, rests_on_few, target_people
+from .privacy import FEWEST_PEOPLE, are_few, has_a_shareable_target, target_people
 from .profile import CovariateProfile
 from ..survival.outcomes import censored
 from ..tables.intake import Schema
@@ -111,8 +111,7 @@ def _study(whole: Fitted) -> TargetRows:
 def with_a_shareable_target(whole: Fitted) -> Fitted:
     """The fit, or the same with the study as its target. A fit that cannot be shared is refused."""
     _check(whole)
-    arms = range(len(whole.schema.arms))
-    if target_people(whole) >= FEWEST_PEOPLE and not rests_on_few(whole, arms):
+    if has_a_shareable_target(whole):
         return whole
     size = len(whole.study.sample)
     study = FittedTarget.of(
