@@ -262,7 +262,7 @@ def test_an_arm_with_no_events_gets_no_hazard_ratio_and_no_certainty():
         ({"event": STUDY.event * (1 + STUDY.T)}, "Competing events"),
         ({"event": np.where(STUDY.event, "dead", "alive")}, "If all but 'alive' are events"),
         ({"event": np.where(STUDY.time < 1, np.nan, STUDY.event)}, "missing"),
-        ({"event": None}, "fit needs event="),
+        ({"event": None}, "Times need event="),
         ({"event": 0 * STUDY.T}, "must be an event by the horizon"),
         ({"time": STUDY.time - 0.5}, "time must be zero or more"),
         ({"time": np.where(STUDY.time < 1, np.nan, STUDY.time)}, "time must be known"),

@@ -104,7 +104,7 @@ def time_and_event(time: Any, event: Any) -> tuple[Any, Any]:
     if names is None:
         if event is None:
             raise ValueError(
-                "fit needs event=, which is 1 for an event and 0 for a censored time; found None. "
+                "Times need event=, which is 1 for an event and 0 for a censored time; found None. "
                 "If no time is censored, pass a column of ones."
             )
         return time, event

@@ -401,7 +401,7 @@ def take_source(
     """Check the source, given `fit`'s arguments by name. Advice suits any `originals` of them."""
     outcome_name = outcome_argument(given)
     if absent := [name for name in (outcome_name, "X") if given[name] is None]:
-        raise ValueError(f"fit needs {outcome_name}, T and X; found None for {absent}.")
+        raise ValueError(f"fit needs {outcome_name} and X; found None for {absent}.")
     tables, filled = _filled(given, external=False)
     compared = _compared(filled, chosen_arms(categories))
     survey = compared.map(_Survey.of, filled.parts, tables.parts).sum()
