@@ -3156,6 +3156,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'coke_nb.reports.page._is_from': ('api/reports/page.html#_is_from', 'coke_nb/reports/page.py'),
                                       'coke_nb.reports.page._of_one_copy': ( 'api/reports/page.html#_of_one_copy',
                                                                              'coke_nb/reports/page.py'),
+                                      'coke_nb.reports.page._one_at_a_time': ( 'api/reports/page.html#_one_at_a_time',
+                                                                               'coke_nb/reports/page.py'),
                                       'coke_nb.reports.page._results': ('api/reports/page.html#_results', 'coke_nb/reports/page.py'),
                                       'coke_nb.reports.page._sections_of': ( 'api/reports/page.html#_sections_of',
                                                                              'coke_nb/reports/page.py'),

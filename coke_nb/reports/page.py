@@ -6,7 +6,10 @@
 __all__ = ['is_withheld', 'check_contents', 'report_page']
 
 # %% ../../nbs/api/reports/08_page.ipynb #f1922ab6
+import os
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -213,6 +216,17 @@ def check_contents(fitted: Fitted, contents: Contents) -> None:
         )
 
 
+_LOCKS: dict[int, threading.Lock] = {}  # one for each process, as a fork may copy a held lock
+
+
+@contextmanager
+def _one_at_a_time() -> Iterator[None]:
+    """Make threads take turns, since pandas and scikit-learn swap the process's warning filters."""
+    with _LOCKS.setdefault(os.getpid(), threading.Lock()):
+        yield
+
+
+@_one_at_a_time()
 def report_page(
     fitted: Fitted, estimator: str, version: str, title: str | None, contents: Contents
 ) -> str:
