@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import CHECKPOINTS, fitted
-from benchmarks.peers.bart import bart_effects
-from benchmarks.peers.econml import fit_peer
 from benchmarks.peers.grf import grf_effects
 from benchmarks.peers.regressions import REGRESSIONS, bcf_effects, regression_effects
 from benchmarks.problems.suite import Floats
@@ -31,12 +29,12 @@ def effects(method: str, study: Study, draw: int) -> Floats:
         return np.asarray(model.effect(study.X_target))
     if method == "BCF":
         return bcf_effects(study, draw)
-    if method == "BART":
-        return bart_effects(study, draw)
     if method == "grf":
         return grf_effects(study, draw)
     if method in REGRESSIONS:
         return regression_effects(method, study)
+    from benchmarks.peers.econml import fit_peer  # It takes seconds to import.
+
     return np.ravel(fit_peer(method, study, draw).effect(study.X_target.to_numpy()))
 
 
@@ -59,6 +57,13 @@ def ratio_of_means(ours: "pd.Series[float]", theirs: "pd.Series[float]") -> tupl
     """The ratio of two mean errors, and its standard error over paired draws (the delta method)."""
     ratio = ours.mean() / theirs.mean()
     return ratio, float(np.asarray((ours - ratio * theirs).sem())) / theirs.mean()
+
+
+def paired_ratio(ours: "pd.Series[float]", theirs: "pd.Series[float]") -> tuple[float, float]:
+    """The geometric mean of the ratios of errors where both are known, and its standard error."""
+    logs = pd.Series(np.log(ours / theirs)).dropna()
+    mean = float(np.exp(logs.mean()))
+    return mean, mean * float(np.asarray(logs.sem()))
 
 
 def geometric_mean(ratios: Any, std_errors: Any) -> tuple[float, float]:
