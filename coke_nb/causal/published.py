@@ -97,7 +97,8 @@ def fit_published(
         ridges = source.counts[fold].sum() * penalties
         return ra_learner(solver, effect_kernel, [fold], arms[fold], ridges)
 
-    def one_pass(split: Split) -> tuple[Functions, Fold]:
+    def one_pass(split: Split) -> tuple[Functions, Functions]:
+        """The candidates, and their differences from the test outcomes."""
         (training,) = split.training
         (held_out,) = split.held_out
         candidates = second_stage(training, schedule.grid)
@@ -105,15 +106,16 @@ def fit_published(
             test = second_stage(held_out, schedule.grid[:1])
         else:
             test = arms[held_out][TREATED_ARM] - arms[held_out][CONTROL_ARM]
-        errors = candidates - test @ np.ones((1, candidates.width))
-        losses = np.diag(loss_matrix(error_products(errors, target.rows), objective))
-        record = Fold.least(schedule.grid, losses.copy())
         report()
-        return candidates[record.chosen], record
+        return candidates, candidates - test @ np.ones((1, candidates.width))
 
-    passes = in_threads(one_pass, splits(2, cross_fit))
+    paths, errors = zip(*in_threads(one_pass, splits(2, cross_fit)), strict=True)
+    products = error_products(Functions.stack(errors), target.rows)
+    losses = np.diag(loss_matrix(products, objective)).reshape(len(paths), -1)
+    folds = [Fold.least(schedule.grid, own.copy()) for own in losses]
+    effect = average([path[fold.chosen] for path, fold in zip(paths, folds, strict=True)])
     shared = average([fold_arms @ np.full(2, 0.5) for fold_arms in arms])
-    return shared, average([chosen for chosen, _ in passes]), [fold for _, fold in passes]
+    return shared, effect, folds
 
 
 def average(functions: list[Functions]) -> Functions:

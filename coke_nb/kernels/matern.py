@@ -22,7 +22,8 @@ from ..compute.threads import by_tiles, compiled
 from .base import TILE_ENTRIES, Kernel, Restricted
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #589350b1
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
+_FARTHEST = 230.0  # A kernel stops falling at exp(-230), which keeps products clear of subnormals.
 
 
 def _bit_cast(context: Any, bits: Any) -> Any:
@@ -42,38 +43,53 @@ _from_bits: Any = _interpreted_bit_cast if _is_interpreted else intrinsic(_bit_c
 
 @compiled()
 def _decay(x: float) -> float:
-    """exp(-x) for x ≥ 0. It stops falling at 1e-100, which keeps products clear of subnormals."""
-    x = min(x, 230.0)
-    k = np.int32(x * 1.4426950408889634 + 0.5)
+    """exp(-x), for x from 0 to `_FARTHEST`."""
+    k = np.rint(x * 1.4426950408889634)
     r = (k * 0.6931471803691238 - x) + k * 1.9082149292705877e-10  # log 2 in two parts
-    value = 0.0
-    for coefficient in _TAYLOR:
-        value = value * r + coefficient
-    power: float = _from_bits((1023 - np.int64(k)) << 52)
-    return float(value * power)
+    c = _TAYLOR
+    r2 = r * r
+    r4 = r2 * r2
+    low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r)
+    middle = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r)
+    high = (c[8] + c[9] * r) + r2 * (c[10] + c[11] * r) + r4 * c[12]
+    power: float = _from_bits((1023 - np.int64(np.int32(k))) << 52)
+    return float((low + r4 * (middle + r4 * high)) * power)
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #280f95e8
 @compiled()
 def _distances(x: Floats, Yt: Floats, start: int, out: Floats) -> None:
-    out[:] = 0.0
-    for k in range(len(x)):
-        column = Yt[k, start : start + len(out)]
-        value = x[k]
+    stop = start + len(out)
+    in_fours = len(x) - len(x) % 4
+    for j in range(len(out)):
+        out[j] = 0.0
+    for k in range(0, in_fours, 4):
+        a = Yt[k, start:stop]
+        b = Yt[k + 1, start:stop]
+        c = Yt[k + 2, start:stop]
+        d = Yt[k + 3, start:stop]
+        xa = x[k]
+        xb = x[k + 1]
+        xc = x[k + 2]
+        xd = x[k + 3]
         for j in range(len(out)):
-            out[j] += (value - column[j]) ** 2
+            out[j] += (xa - a[j]) ** 2 + (xb - b[j]) ** 2 + (xc - c[j]) ** 2 + (xd - d[j]) ** 2
+    for k in range(in_fours, len(x)):
+        a = Yt[k, start:stop]
+        xa = x[k]
+        for j in range(len(out)):
+            out[j] += (xa - a[j]) ** 2
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #d1b1de61
 @compiled()
 def _profile(nu: float, values: Floats) -> None:
     """Turn squared distances into kernel values, in place."""
-    if nu == 0.0:
-        for j in range(len(values)):
-            values[j] = _decay(0.5 * values[j])
-        return
+    for j in range(len(values)):  # two short loops run faster than one long one
+        r = math.sqrt(2 * nu * values[j]) if nu else 0.5 * values[j]
+        values[j] = min(r, _FARTHEST)
     linear = 1.0 if nu > 1 else 0.0
     square = 1 / 3 if nu > 2 else 0.0
     for j in range(len(values)):
-        r = min(math.sqrt(2 * nu * values[j]), 230.0)
+        r = values[j]
         values[j] = (1 + r * (linear + r * square)) * _decay(r)
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #476f580c

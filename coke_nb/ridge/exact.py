@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from ..compute.arrays import Bools, Floats, spans, tiles
+from ..compute.arrays import Bools, Floats, Ints, spans, tiles
 from ..compute.threads import compiled, in_threads, kept_threads, sum_over, thread_count
 from ..kernels.base import FiniteKernel, Kernel
 from .eigen import check_spectrum, direct_path, eigen_path
@@ -34,6 +34,8 @@ class Triangle:
             (tile, self.values[span].reshape(-1, tile.stop))
             for tile, span in zip(pieces, spans(sizes), strict=True)
         ]
+        shapes = np.array([panel.shape for _, panel in self.panels], np.int64).reshape(-1, 2)
+        self.places = np.column_stack([np.cumsum([0, *sizes])[:-1], shapes])  # start and shape
 
     @classmethod
     def of(cls, A: Floats) -> "Triangle":
@@ -92,23 +94,23 @@ def _add_panel(panel: Floats, x: Floats, y: Floats) -> None:
 
 
 @compiled()
-def _product(values: Floats, x: Floats, lane: int, lanes: int) -> Floats:
-    """The part of the product that comes from every `lanes`th panel."""
-    y = np.zeros(len(x))
-    start = 0
-    for number, first in enumerate(range(0, len(x), PANEL_ROWS)):
-        stop = min(first + PANEL_ROWS, len(x))
-        size = (stop - first) * stop
-        if number % lanes == lane:
-            _add_panel(values[start : start + size].reshape(stop - first, stop), x, y)
-        start += size
-    return y
+def _add_panels(values: Floats, places: Ints, x: Floats, y: Floats) -> None:
+    for k in range(len(places)):
+        start, rows, columns = places[k]
+        _add_panel(values[start : start + rows * columns].reshape(rows, columns), x, y)
 
 
-def product(A: Triangle, x: Floats) -> Floats:
+def product(A: Triangle, x: Floats, backwards: bool = False) -> Floats:
     """Return A x. Only a large matrix repays the use of more threads."""
     lanes = min(thread_count(), 1 + len(x) // 2000)
-    return sum_over(lambda lane: _product(A.values, x, lane, lanes), range(lanes))
+
+    def of_lane(lane: int) -> Floats:
+        places = A.places[lane::lanes]
+        y = np.zeros(len(x))
+        _add_panels(A.values, (places[::-1] if backwards else places).copy(), x, y)
+        return y
+
+    return sum_over(of_lane, range(lanes))
 
 # %% ../../nbs/api/ridge/04_exact.ipynb #5acc662d
 @kept_threads()
@@ -128,7 +130,7 @@ def lanczos_path(
     residual = 1.0
     pivot = 1.0
     for k in range(steps):
-        v = product(A, Q[k])
+        v = product(A, Q[k], backwards=k % 2 == 1)
         basis = Q[: k + 1]
         diagonal[k] = v @ Q[k]
         v -= diagonal[k] * Q[k] + off[k] * Q[max(k - 1, 0)]
@@ -165,7 +167,7 @@ def _lower_gram(
     def fill(panel: tuple[slice, Floats]) -> None:
         tile, out = panel
         before = slice(tile.stop)
-        np.matmul(features[tile], features[before].T, out=out)
+        np.dot(features[tile], features[before].T, out=out)  # matmul is slow with no features
         for term, weight, u in others:
             block = term.block(Z[tile], Z[before])
             block *= weight if u is None else np.outer(weight * u[tile], u[before])
@@ -191,7 +193,7 @@ class ExactSolver:
     def __init__(self, rows: RidgeRows, method: str = "exact") -> None:
         self.rows = rows
         self.method = method
-        self._sections: dict[tuple[Kernel, frozenset[int]], Sections] = {}
+        self._sections: dict[tuple[Kernel, int], Sections] = {}
         self._features: dict[FiniteKernel, Floats] = {}
 
     def solve(
@@ -225,18 +227,20 @@ class ExactSolver:
         gram = _lower_gram(kernels, rows.Z, loadings, features_of)
         dual = _dual_path(self.method, gram, response, ridges)
         return [
-            self._expand(kernel, rows.Z, frozenset(cells), u[:, None] * dual, features_of)
+            self._expand(kernel, rows, u[:, None] * dual, features_of)
             for kernel, u in zip(kernels, loadings.T, strict=True)
         ]
 
     def _expand(
-        self, kernel: Kernel, Z: Floats, cells: frozenset[int], dual: Floats, features_of: _Features
+        self, kernel: Kernel, rows: RidgeRows, dual: Floats, features_of: _Features
     ) -> Functions:
         terms: list[tuple[FiniteKernel, Floats]] = []
         for term, weight in kernel.terms().items():
             if isinstance(term, FiniteKernel):
                 terms.append((term, weight * features_of(term).T @ dual))
-            else:  # fits on the same rows share a basis, so that their sums stay short
-                basis = self._sections.setdefault((term, cells), Sections(term, Z))
-                terms.append((basis, weight * dual))
+            else:  # all fits share one basis for each cell, so that their sums stay short
+                for cell in np.unique(rows.cell).tolist():
+                    inside = rows.cell == cell
+                    basis = self._sections.setdefault((term, cell), Sections(term, rows.Z[inside]))
+                    terms.append((basis, weight * dual[inside]))
         return Functions.of(terms, dual.shape[1])
