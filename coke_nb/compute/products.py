@@ -9,6 +9,7 @@ __all__ = ['times_upper', 'folded', 'quadratic_form', 'picked', 'new_products', 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Floats, Ints, tiles
 from .threads import compiled, even_tiles, sum_over
@@ -77,17 +78,20 @@ def new_products(blocks: Sequence[Floats], weight: Floats, known: int) -> Floats
     return sum_over(of_tile, even_tiles(len(root), 1024))
 
 # %% ../../nbs/api/compute/04_products.ipynb #c5f7a0ea
-def symmetric_products(Z: Floats, weight: Floats) -> Floats:
-    """Zᵀ diag(weight) Z, for weights of either sign, in half the time of a general product."""
-
-    def of_tile(tile: slice) -> Floats:
-        rooted = Z[tile] * np.sqrt(np.abs(weight[tile]))[:, None]
-        is_negative = weight[tile] < 0
-        if not is_negative.any():
-            return np.asarray(rooted.T @ rooted)
-        positive, negative = rooted[~is_negative], rooted[is_negative]
-        return np.asarray(positive.T @ positive - negative.T @ negative)
-
+def symmetric_products(Z: NDArray[np.floating], weight: Floats) -> Floats:
+    """Zᵀ diag(weight) Z, for weights of either sign. It is as precise as the type of `Z`."""
     if Z.shape[1] < _BLOCK_COLUMNS:  # sorting the rows by sign would cost more than it saves
         return np.asarray((Z.T * weight) @ Z)
-    return sum_over(of_tile, even_tiles(len(Z), 4096))
+    unit = np.abs(weight).max(initial=1e-300)  # keeps the weights within single precision's range
+    root = np.sqrt(np.abs(weight) / unit).astype(Z.dtype)
+
+    def of_tile(tile: slice) -> Floats:
+        rooted = Z[tile].T * root[tile]
+        is_negative = weight[tile] < 0
+        if not is_negative.any():
+            return np.asarray(rooted @ rooted.T, dtype=np.float64)
+        positive = rooted.compress(~is_negative, axis=1)
+        negative = rooted.compress(is_negative, axis=1)
+        return np.asarray(positive @ positive.T - negative @ negative.T, dtype=np.float64)
+
+    return np.asarray(unit * sum_over(of_tile, even_tiles(len(Z), 4096)))

@@ -11,8 +11,9 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations, product
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..compute.arrays import Floats, Ints
+from ..compute.arrays import Bools, Floats, Ints
 from ..compute.products import symmetric_products
 from ..compute.threads import compiled
 from ..kernels.shapes import ABOVE, BELOW, OPPOSITE, SLOPE, Factor, Rule
@@ -22,43 +23,68 @@ from .settings import SETTINGS
 # %% ../../nbs/api/learning/05_rules.ipynb #7f87604f
 def top(scores: Floats, count: int = SETTINGS.offered) -> list[int]:
     """The places of the largest positive scores."""
-    return [int(j) for j in np.argsort(-scores, kind="stable")[:count] if scores[j] > 0]
+    places = np.flatnonzero(scores > 0)
+    if len(places) > count > 0:  # only the largest need sorting
+        places = places[scores[places] >= np.partition(scores[places], -count)[-count]]
+    return [int(j) for j in places[np.argsort(-scores[places], kind="stable")[:count]]]
 
 
 @compiled()
+def _scan(
+    order: NDArray[np.uint64],
+    ordered: Floats,
+    is_used: Bools,
+    terms: Floats,
+    all_information: float,
+    all_rows: float,
+    best: Floats,
+) -> None:
+    """Put each covariate's largest gain and its cut in `best`.
+
+    `terms` has each row's centred signal, its information and its size.
+    """
+    reciprocal = 1 / max(all_information, 1e-300)
+    places = np.empty(order.shape[1], np.uint64)
+    for j in range(len(order)):
+        count = 0
+        for k in range(order.shape[1]):  # a branch here would often be mispredicted
+            places[count] = k
+            count += is_used[order[j, k]]
+        signal_below = 0.0
+        below = 0.0  # the information below the cut
+        rows = 0.0
+        gain = 0.0
+        for k in range(count - 1):
+            i = order[j, places[k]]
+            signal_below += terms[i, 0]
+            below += terms[i, 1]
+            rows += terms[i, 2]
+            spread = below * (all_information - below) * reciprocal + 1e-9
+            if signal_below**2 > gain * spread and min(rows, all_rows - rows) > 1 - 1e-9:
+                low = ordered[j, places[k]]
+                high = ordered[j, places[k + 1]]
+                if high > low:
+                    gain = signal_below**2 / spread
+                    best[0, j] = gain
+                    best[1, j] = (low + high) / 2
+
+
 def _best_cuts(
     order: Ints, ordered: Floats, signal: Floats, information: Floats, size: Floats
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """For each covariate, the largest drop in squared error from one step, and its cut.
 
     The rows on either side of a cut must have a total `size` of at least 1.
     """
-    gains = np.zeros(len(order))
-    cuts = np.zeros(len(order))
+    is_used = information > 0
     all_information = information.sum()
-    all_rows = size[information > 0].sum()
     level = signal.sum() / max(all_information, 1e-12)
-    for j in range(len(order)):
-        signal_below = 0.0
-        below = 0.0  # the information below the cut
-        rows = 0.0
-        last = 0.0
-        for k in range(order.shape[1]):
-            i = order[j, k]
-            z = ordered[j, k]
-            if information[i] == 0:
-                continue
-            if z > last and min(rows, all_rows - rows) > 1 - 1e-9:
-                spread = below * (all_information - below) / all_information + 1e-9
-                square = (signal_below - level * below) ** 2
-                if square > gains[j] * spread:
-                    gains[j] = square / spread
-                    cuts[j] = (z + last) / 2
-            signal_below += signal[i]
-            below += information[i]
-            rows += size[i]
-            last = z
-    return gains, cuts
+    terms = np.column_stack([signal - level * information, information, size])
+    unsigned = order.view(np.uint64)  # which spares numba its checks for negative indexes
+    all_rows = size[is_used].sum()
+    best = np.zeros((2, len(order)))
+    _scan(unsigned, ordered, is_used, terms, all_information, all_rows, best)
+    return best
 
 # %% ../../nbs/api/learning/05_rules.ipynb #f499cf55
 Factors = tuple[Factor, ...]
@@ -96,10 +122,14 @@ def merged(rules: Sequence[Rule]) -> list[Rule]:
     return [way for f in products if len(f) <= SETTINGS.most_factors for way in _turned(f)]
 
 # %% ../../nbs/api/learning/05_rules.ipynb #5141b34f
+_SINGLE_PRECISION_FROM = 64  # columns
+
+
 def pair_squares(Z: Floats, signal: Floats, information: Floats) -> Floats:
     """The squared score statistic of the product of each two columns."""
-    variances = symmetric_products(Z**2, information) + 1e-9
-    return np.asarray(symmetric_products(Z, signal) ** 2 / variances)
+    columns = Z if Z.shape[1] < _SINGLE_PRECISION_FROM else Z.astype(np.float32)
+    variances = symmetric_products(columns**2, information) + 1e-9
+    return np.asarray(symmetric_products(columns, signal) ** 2 / variances)
 
 
 class RuleFinder:
@@ -107,9 +137,13 @@ class RuleFinder:
 
     def __init__(self, Z: Floats) -> None:
         self.Z = Z
-        self.order = np.ascontiguousarray(np.argsort(Z, axis=0, kind="stable").T)
-        self.ordered = np.take_along_axis(Z.T, self.order, axis=1)
-        self.graded = (np.diff(self.ordered) > 0).sum(axis=1) > 1  # with over two values
+        columns = np.ascontiguousarray(Z.T)
+        self.ordered = np.sort(columns)
+        distinct = 1 + np.count_nonzero(np.diff(self.ordered), axis=1)
+        self.order = np.empty(columns.shape, np.int64)
+        for j, z in enumerate(columns):  # only ties need the slower, stable sort
+            self.order[j] = np.argsort(z, stable=bool(distinct[j] < len(z)))
+        self.graded = distinct > 2
 
     def jumps(self, factors: Factors) -> list[int]:
         """The places of the factors that are steps in a covariate with over two values."""
