@@ -48,12 +48,13 @@ _SINGLE_DIGITS = (6, 7)  # Single precision keeps any decimal of six digits, and
 _BEYOND_SINGLE = np.uint64(2**29 - 1)  # The binary digits that only double precision has.
 _RELIABLE_DIGITS = 12  # Arithmetic in double precision leaves this many intact.
 _LARGEST_EXACT_POWER = 22  # Double precision holds the powers of ten exactly up to this one.
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(_LARGEST_EXACT_POWER + 1)])
 
 
 def _significant(x: Floats, digits: int) -> Floats:
     """Round numbers that are finite and not zero to so many digits, or to whole numbers."""
     places = digits - 1 - np.floor(np.log10(np.abs(x)))
-    scale = 10.0 ** places.clip(0, _LARGEST_EXACT_POWER)
+    scale = _POWERS_OF_TEN.take(places.astype(np.int64), mode="clip")
     return np.where(places > _LARGEST_EXACT_POWER, x, np.rint(x * scale) / scale)
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 from scipy import sparse, stats
 from scipy.special import expit, ndtr
@@ -74,16 +75,16 @@ class Shapes:
 
 def _steps(z: Floats, parts: int) -> Floats:
     cuts = np.unique(np.quantile(z, np.arange(1, parts) / parts, method="lower"))
-    return np.asarray(np.greater.outer(z, cuts[cuts < z.max()]), dtype=np.float64)
+    return np.asarray(np.less.outer(cuts[cuts < z.max()], z).T, dtype=np.float64)
 
 
 def _all_products(first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ik->ijk", first, second).reshape(len(first), -1))
+    return np.asarray((first.T[:, None] * second.T).reshape(-1, len(first)).T)
 
 
 def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Shapes]:
     """The shapes to test. Only the columns in `paired` are tried in pairs."""
-    Z = Z.clip(-INFERENCE.farthest, INFERENCE.farthest)
+    Z = np.asfortranarray(Z).clip(-INFERENCE.farthest, INFERENCE.farthest)
     for_step, for_box = INFERENCE.tested_parts
     yield Shapes("lines", Z, Z.shape[1])
     yield Shapes("baseline", baseline[:, None])
@@ -92,8 +93,9 @@ def catalogue(Z: Floats, baseline: Floats, paired: Sequence[int]) -> Iterator[Sh
         if len(np.unique(z)) > 2:
             yield Shapes("step", _steps(z, for_step), columns=(j,))
             angle = np.pi * (stats.rankdata(z) - 0.5) / len(z)
+            waves: Floats = np.asarray(chebvander(np.cos(angle), max(INFERENCE.tested_cosines)))
             for count in INFERENCE.tested_cosines:
-                yield Shapes("curve", np.cos(np.outer(angle, range(1, count + 1))), count, (j,))
+                yield Shapes("curve", waves[:, 1 : count + 1], count, (j,))
     above = {j: _steps(Z[:, j], for_box) for j in paired}
     sides = {j: np.hstack([steps, 1 - steps]) for j, steps in above.items()}
     centred = Z - Z.mean(axis=0)
@@ -220,7 +222,9 @@ def bootstrap_test(
 
     def terms_of(shape: Shapes) -> tuple[Shapes, Floats]:
         features, whitener = _standardised(shape, relative)
-        return replace(shape, features=features[:0].copy()), units.terms(features) @ whitener
+        return replace(shape, features=features[:0].copy()), (
+            whitener.T @ units.terms(features).T
+        ).T
 
     remaining = map(terms_of, shapes)
     while batch := list(islice(remaining, 32)):  # one matrix product serves many shapes

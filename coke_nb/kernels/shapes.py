@@ -166,11 +166,12 @@ class Gate(FiniteKernel):
 
     def log_odds(self, X: Floats) -> Floats:
         d = (len(self.coefficients) - len(self.rules)) // 2
-        clipped = np.asfortranarray(X[:, :d]).clip(-self.limit, self.limit)
+        clipped = X[:, :d].clip(-self.limit, self.limit)
         constant, linear, square, heights = np.split(self.coefficients, [1, 1 + d, 1 + 2 * d])
-        log_odds = constant + clipped @ linear + clipped**2 @ square
+        log_odds = constant + clipped @ linear
         for rule, height in zip(self.rules, heights, strict=True):
             log_odds += height * rule.features(clipped)[:, 0]
+        log_odds += np.square(clipped, out=clipped) @ square
         return np.asarray(log_odds)
 
     def features(self, X: Floats) -> Floats:

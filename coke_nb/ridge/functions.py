@@ -45,7 +45,7 @@ class Functions:
         """Add up (basis, coefficients) terms, merging those on the same basis."""
         merged: dict[FiniteKernel, Floats] = {}
         for basis, coefficients in terms:
-            if coefficients.any():
+            if np.count_nonzero(coefficients):
                 merged[basis] = merged.get(basis, 0.0) + np.ascontiguousarray(coefficients)
         return cls(tuple(merged), tuple(merged.values()), width)
 

@@ -194,6 +194,8 @@ def _could_be_a_count(y: Floats) -> bool:
 
 def codes_in_binary(y: Floats) -> list[float]:
     """The customary codes for "missing" without which `y` would be 0 or 1, or else 1 or 2."""
+    if (np.rint(y) != y).any():
+        return []
     values = np.unique(y).tolist()
     others = [value for value in values if value not in _SHORT_CODES and not _is_code(value)]
     if others == [0, 1, 2] and not _could_be_a_count(y[np.isin(y, others)]):

@@ -176,12 +176,10 @@ def learn_column(name: str, profile: Profile, argument: str, findings: list[Find
 # %% ../../nbs/api/tables/04_encoder.ipynb #26de23eb
 def _places(names: Sequence[str], table: pd.DataFrame, argument: str) -> list[int]:
     """The position in a table with column names of each of `names`."""
-    others = [name for name in table.columns if name not in names]
-    exact = [[j for j, c in enumerate(table.columns) if c == name] for name in names]
-    loose = [
-        [j for j, c in enumerate(table.columns) if c in others and fold(c) == fold(name)]
-        for name in names
-    ]
+    given = list(table.columns)
+    others = {j: fold(c) for j, c in enumerate(given) if c not in names}
+    exact = [[j for j, c in enumerate(given) if c == name] for name in names]
+    loose = [[j for j in others if others[j] == folded] for folded in map(fold, names)]
     places = [exactly or near for exactly, near in zip(exact, loose, strict=True)]
     if absent := [name for name, exactly in zip(names, places, strict=True) if not exactly]:
         raise ValueError(
