@@ -34,7 +34,7 @@ from ..compute.rows import Partitions, group_totals
 from ..compute.threads import compiled
 
 # %% ../../nbs/api/causal/02_splitting.ipynb #04030a23
-@compiled()
+@compiled(allocates=False)
 def _scramble(places: NDArray[np.uint64], half: int, keys: NDArray[np.uint64]) -> None:
     """Apply the network to each of `places`, whose left and right halves have `half` bits each."""
     bits = np.uint64(half)

@@ -36,7 +36,7 @@ def quadratic_form(A: Floats, upper: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", times_upper(A, upper), A))
 
 # %% ../../nbs/api/compute/04_products.ipynb #17a3471c
-@compiled()
+@compiled(allocates=False)
 def _add_picked(sums: Floats, columns: Ints, factors: Floats, out: Floats) -> None:
     for i in range(len(columns)):
         row = sums[columns[i]]

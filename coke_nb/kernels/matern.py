@@ -10,15 +10,11 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from ..compute.arrays import Floats
-from ..compute.threads import by_tiles, compiled
+from ..compute.threads import by_tiles, compiled, subroutine
 from .base import TILE_ENTRIES, Kernel, Restricted
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #589350b1
@@ -26,22 +22,7 @@ _TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
 _FARTHEST = 230.0  # A kernel stops falling at exp(-230), which keeps products clear of subnormals.
 
 
-def _bit_cast(context: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), generate
-
-
-def _interpreted_bit_cast(bits: Any) -> float:
-    return float(np.int64(bits).view(np.float64))
-
-
-_is_interpreted = getattr(numba.config, "DISABLE_JIT", False)
-_from_bits: Any = _interpreted_bit_cast if _is_interpreted else intrinsic(_bit_cast)
-
-
-@compiled()
+@subroutine()
 def _decay(x: float) -> float:
     """exp(-x), for x from 0 to `_FARTHEST`."""
     k = np.rint(x * 1.4426950408889634)
@@ -52,40 +33,28 @@ def _decay(x: float) -> float:
     low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r)
     middle = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r)
     high = (c[8] + c[9] * r) + r2 * (c[10] + c[11] * r) + r4 * c[12]
-    power: float = _from_bits((1023 - np.int64(np.int32(k))) << 52)
-    return float((low + r4 * (middle + r4 * high)) * power)
+    power = np.int64((1023 - np.int64(np.int32(k))) << 52).view(np.float64)
+    value: float = (low + r4 * (middle + r4 * high)) * power
+    return value
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #280f95e8
-@compiled()
+@subroutine()
 def _distances(x: Floats, Yt: Floats, start: int, out: Floats) -> None:
-    stop = start + len(out)
-    in_fours = len(x) - len(x) % 4
     for j in range(len(out)):
         out[j] = 0.0
-    for k in range(0, in_fours, 4):
-        a = Yt[k, start:stop]
-        b = Yt[k + 1, start:stop]
-        c = Yt[k + 2, start:stop]
-        d = Yt[k + 3, start:stop]
-        xa = x[k]
-        xb = x[k + 1]
-        xc = x[k + 2]
-        xd = x[k + 3]
+    for k in range(len(x)):
+        column = Yt[k, start:]
+        value = x[k]
         for j in range(len(out)):
-            out[j] += (xa - a[j]) ** 2 + (xb - b[j]) ** 2 + (xc - c[j]) ** 2 + (xd - d[j]) ** 2
-    for k in range(in_fours, len(x)):
-        a = Yt[k, start:stop]
-        xa = x[k]
-        for j in range(len(out)):
-            out[j] += (xa - a[j]) ** 2
+            out[j] += (value - column[j]) ** 2
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #d1b1de61
-@compiled()
+@subroutine()
 def _profile(nu: float, values: Floats) -> None:
     """Turn squared distances into kernel values, in place."""
     for j in range(len(values)):  # two short loops run faster than one long one
         r = math.sqrt(2 * nu * values[j]) if nu else 0.5 * values[j]
-        values[j] = min(r, _FARTHEST)
+        values[j] = r if r < _FARTHEST else _FARTHEST
     linear = 1.0 if nu > 1 else 0.0
     square = 1 / 3 if nu > 2 else 0.0
     for j in range(len(values)):
@@ -96,34 +65,36 @@ def _profile(nu: float, values: Floats) -> None:
 _SPAN = 512  # columns handled at once; their distances stay in the first-level cache
 
 
-@compiled()
-def radial_gram(nu: float, X: Floats, Yt: Floats) -> Floats:
-    """The Gram matrix of rows that are already divided by their length scales."""
-    out = np.empty((len(X), Yt.shape[1]))
+@compiled(sums=True, allocates=False)
+def _radial(
+    nu: float, X: Floats, Yt: Floats, coefficients: Floats, scratch: Floats, out: Floats
+) -> None:
+    """Add the product with `coefficients` to `out`. With no `scratch`, fill it with the matrix."""
     for start in range(0, Yt.shape[1], _SPAN):
         for i in range(len(X)):
-            values = out[i, start : start + _SPAN]
-            _distances(X[i], Yt, start, values)
-            _profile(nu, values)
-    return out
-
-# %% ../../nbs/api/kernels/02_matern.ipynb #119691b0
-@compiled(sums=True)
-def radial_dot(nu: float, X: Floats, Yt: Floats, coefficients: Floats) -> Floats:
-    """`radial_gram(nu, X, Yt) @ coefficients.T`, without the Gram matrix."""
-    out = np.zeros((len(X), len(coefficients)))
-    scratch = np.empty(_SPAN)
-    for start in range(0, Yt.shape[1], _SPAN):
-        values = scratch[: min(_SPAN, Yt.shape[1] - start)]
-        for i in range(len(X)):
+            room = scratch if len(scratch) else out[i, start:]
+            values = room[: _SPAN if start + _SPAN < Yt.shape[1] else Yt.shape[1] - start]
             _distances(X[i], Yt, start, values)
             _profile(nu, values)
             for k in range(len(coefficients)):
-                row = coefficients[k, start : start + _SPAN]
+                row = coefficients[k, start:]
                 total = 0.0
                 for j in range(len(values)):
                     total += values[j] * row[j]
                 out[i, k] += total
+
+# %% ../../nbs/api/kernels/02_matern.ipynb #119691b0
+def radial_gram(nu: float, X: Floats, Yt: Floats) -> Floats:
+    """The Gram matrix of rows that are already divided by their length scales."""
+    out = np.empty((len(X), Yt.shape[1]))
+    _radial(nu, X, Yt, np.empty((0, 0)), np.empty(0), out)
+    return out
+
+
+def radial_dot(nu: float, X: Floats, Yt: Floats, coefficients: Floats) -> Floats:
+    """`radial_gram(nu, X, Yt) @ coefficients.T`, without the Gram matrix."""
+    out = np.zeros((len(X), len(coefficients)))
+    _radial(nu, X, Yt, coefficients, np.empty(_SPAN), out)
     return out
 
 # %% ../../nbs/api/kernels/02_matern.ipynb #6befa7ea

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..compute.arrays import Floats, tiles
-from ..compute.threads import compiled
+from ..compute.threads import compiled, subroutine
 from .base import FiniteKernel
 
 # %% ../../nbs/api/kernels/03_shapes.ipynb #a8bf5157
@@ -25,40 +25,49 @@ _SQUEEZE = 5.0
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 
-@compiled()
-def _first_cosine(z: Floats) -> Floats:
+@subroutine()
+def _first_cosine(z: float) -> float:
     """cos θ(z), as minus a sine. Its series is exact to rounding here, and faster than `sin`."""
-    out = np.empty(len(z))
-    for i in range(len(z)):
-        angle = math.pi / 2 * z[i] / math.sqrt(z[i] ** 2 + _SQUEEZE**2)
-        value = 0.0
-        for coefficient in _SINE_SERIES:
-            value = value * (angle * angle) + coefficient
-        out[i] = -angle * value
-    return out
+    angle = math.pi / 2 * z / math.sqrt(z * z + _SQUEEZE * _SQUEEZE)
+    value = 0.0
+    for coefficient in _SINE_SERIES:
+        value = value * (angle * angle) + coefficient
+    return -angle * value
 
 
-@compiled()
-def _fill_cosines(z: Floats, amplitudes: Floats, centres: Floats, out: Floats) -> None:
-    """Set row k of `out`, counting from 1, to its amplitude times cos(kθ(z)), less its centre."""
-    first = _first_cosine(z)
-    current = first.copy()
-    previous = np.ones(len(z))
+@compiled(allocates=False)
+def _fill_cosines(work: Floats, amplitudes: Floats, centres: Floats, out: Floats) -> None:
+    """Set row k of `out`, counting from 1, to its amplitude times cos(kθ(z)), less its centre.
+
+    `work` has three rows, which are overwritten. The first holds z.
+    """
+    first = work[0]
+    current = work[1]
+    previous = work[2]
+    for i in range(len(first)):
+        first[i] = current[i] = _first_cosine(first[i])
+        previous[i] = 1.0
     for k in range(len(amplitudes)):
         row = out[k]
         amplitude = amplitudes[k]
         centre = centres[k]
-        for i in range(len(z)):
+        for i in range(len(first)):
             value = current[i]
             row[i] = amplitude * value - centre
             current[i] = 2 * first[i] * value - previous[i]
             previous[i] = value
 
 
+def _set_cosines(z: Floats, amplitudes: Floats, centres: Floats, out: Floats) -> None:
+    work = np.empty((3, len(z)))
+    work[0] = z
+    _fill_cosines(work, amplitudes, centres, out)
+
+
 def cosines(z: Floats, count: int) -> Floats:
     """Return cos(kθ(z)) for k = 1 … count, of shape (count, n)."""
     out = np.empty((count, len(z)))
-    _fill_cosines(z, np.ones(count), np.zeros(count), out)
+    _set_cosines(z, np.ones(count), np.zeros(count), out)
     return out
 
 # %% ../../nbs/api/kernels/03_shapes.ipynb #3b68e444
@@ -92,7 +101,7 @@ class Curves(FiniteKernel):
         centres = np.array(self.centres) if self.centres else np.zeros(size)
         out = np.empty((size, len(X)))
         for z, rows in zip(inputs, tiles(size, len(amplitudes)), strict=False):
-            _fill_cosines(z.copy(), amplitudes, centres[rows], out[rows])
+            _set_cosines(z, amplitudes, centres[rows], out[rows])
         if self.direction:
             out[-1] = inputs[0] - centres[-1]
         return out.T

@@ -29,7 +29,10 @@ def top(scores: Floats, count: int = SETTINGS.offered) -> list[int]:
     return [int(j) for j in places[np.argsort(-scores[places], kind="stable")[:count]]]
 
 
-@compiled()
+_ONE_ROW = 1 - 1e-9  # allowing for rounding
+
+
+@compiled(allocates=False)
 def _scan(
     order: NDArray[np.uint64],
     ordered: Floats,
@@ -37,14 +40,14 @@ def _scan(
     terms: Floats,
     all_information: float,
     all_rows: float,
+    places: NDArray[np.uint64],
     best: Floats,
 ) -> None:
     """Put each covariate's largest gain and its cut in `best`.
 
-    `terms` has each row's centred signal, its information and its size.
+    `terms` has each row's centred signal, its information and its size. `places` is scratch.
     """
-    reciprocal = 1 / max(all_information, 1e-300)
-    places = np.empty(order.shape[1], np.uint64)
+    reciprocal = 1 / (all_information + 1e-300)
     for j in range(len(order)):
         count = 0
         for k in range(order.shape[1]):  # a branch here would often be mispredicted
@@ -60,7 +63,7 @@ def _scan(
             below += terms[i, 1]
             rows += terms[i, 2]
             spread = below * (all_information - below) * reciprocal + 1e-9
-            if signal_below**2 > gain * spread and min(rows, all_rows - rows) > 1 - 1e-9:
+            if signal_below**2 > gain * spread and _ONE_ROW < rows < all_rows - _ONE_ROW:
                 low = ordered[j, places[k]]
                 high = ordered[j, places[k + 1]]
                 if high > low:
@@ -83,7 +86,8 @@ def _best_cuts(
     unsigned = order.view(np.uint64)  # which spares numba its checks for negative indexes
     all_rows = size[is_used].sum()
     best = np.zeros((2, len(order)))
-    _scan(unsigned, ordered, is_used, terms, all_information, all_rows, best)
+    places = np.empty(len(signal), np.uint64)
+    _scan(unsigned, ordered, is_used, terms, all_information, all_rows, places, best)
     return best
 
 # %% ../../nbs/api/learning/05_rules.ipynb #f499cf55

@@ -12,7 +12,14 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from ..compute.arrays import Bools, Floats, Ints, spans, tiles
-from ..compute.threads import compiled, in_threads, kept_threads, sum_over, thread_count
+from ..compute.threads import (
+    compiled,
+    in_threads,
+    kept_threads,
+    subroutine,
+    sum_over,
+    thread_count,
+)
 from ..kernels.base import FiniteKernel, Kernel
 from .eigen import check_spectrum, direct_path, eigen_path
 from .functions import Functions, Sections
@@ -55,7 +62,7 @@ class Triangle:
         return A
 
 # %% ../../nbs/api/ridge/04_exact.ipynb #62571691
-@compiled(sums=True)
+@subroutine(sums=True)
 def _add_panel(panel: Floats, x: Floats, y: Floats) -> None:
     first = panel.shape[1] - len(panel)
     in_fours = len(panel) - len(panel) % 4
