@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.arrays import Bools, Floats, Ints
-from ..compute.threads import compiled
+from ..compute.threads import compiled, subroutine
 from .marginal_likelihood import ABSENT, VARIANCES
 from .tableau import IMPOSSIBLE, Tableau, change, gain_from, put_on_trial
 
@@ -40,7 +40,7 @@ NOBODY = -1
 _IDLE = 0.05  # the likeness of leaving the model as it is, which spares hopeless exchanges
 
 
-@compiled()
+@subroutine()
 def _draw(totals: Floats, rng: np.random.Generator) -> int:
     drawn = rng.random() * totals[-1]
     k = 0
@@ -49,12 +49,12 @@ def _draw(totals: Floats, rng: np.random.Generator) -> int:
     return k
 
 
-@compiled()
+@subroutine()
 def _log_chance(totals: Floats, k: int) -> float:
     return math.log(max(totals[k] - (totals[k - 1] if k else 0.0), 1e-300))
 
 
-@compiled()
+@subroutine()
 def _propose(moves: Moves, levels: Ints, rng: np.random.Generator) -> tuple[int, int, int, float]:
     """A component, its new level, any component that it replaces, and the log of the last ratio."""
     c = _draw(moves.pick, rng)
@@ -86,7 +86,7 @@ def _propose(moves: Moves, levels: Ints, rng: np.random.Generator) -> tuple[int,
     return c, level, leaving, log_ratio
 
 # %% ../../nbs/api/learning/10_sampler.ipynb #560ebc34
-@compiled()
+@subroutine()
 def _prior_change(choices: Choices, levels: Ints, c: int, level: int, leaving: int) -> float:
     log_odds = choices.log_odds[c, level] - choices.log_odds[c, levels[c]]
     rivals = choices.is_rival[c] * (int(level != ABSENT) - int(levels[c] != ABSENT))
@@ -96,26 +96,35 @@ def _prior_change(choices: Choices, levels: Ints, c: int, level: int, leaving: i
     return IMPOSSIBLE if rivals else log_odds
 
 
-@compiled()
+@subroutine()
 def _prepare(
-    table: Tableau, choices: Choices, active: int, c: int, old: int, new: int, leaving: int
-) -> tuple[Ints, Floats, int]:
-    """The rows that a move changes, their new variances, and the table's size with them all."""
+    table: Tableau,
+    choices: Choices,
+    active: int,
+    c: int,
+    old: int,
+    new: int,
+    leaving: int,
+    rows: Ints,
+    variances: Floats,
+) -> tuple[int, int]:
+    """List the `rows` that a move changes, and their new `variances`.
+
+    Return their number, and the table's size with them all.
+    """
     size = active
     for j in range(choices.ranks[c, old], choices.ranks[c, new]):
         put_on_trial(table, choices.first[c] + j, active, size)
         size += 1
-    rows = np.empty(size, np.int64)
-    variances = np.zeros(size)
     count = 0
     for i in range(1, size):
         owner = choices.owner[table.columns[i]]
-        if owner == c and table.columns[i] < choices.first[c] + choices.ranks[c, new]:
-            variances[count] = VARIANCES[new]
         if owner in (c, leaving):
+            is_kept = owner == c and table.columns[i] < choices.first[c] + choices.ranks[c, new]
+            variances[count] = VARIANCES[new] if is_kept else 0.0
             rows[count] = i
             count += 1
-    return rows[:count], variances[:count], size
+    return count, size
 
 # %% ../../nbs/api/learning/10_sampler.ipynb #2316dbfa
 class Visits(NamedTuple):
@@ -132,7 +141,7 @@ _BURN_IN = 0.25
 _ROW_OVERHEAD = 16  # starting a loop takes as long as this many multiplications
 
 
-@compiled()
+@subroutine()
 def _record(visits: Visits, table: Tableau, choices: Choices, levels: Ints, active: int) -> None:
     stratum = 0
     for c in range(len(levels)):
@@ -152,23 +161,34 @@ def _run(
     moves: Moves,
     visits: Visits,
     levels: Ints,
-    active: int,
+    rows: Ints,
+    variances: Floats,
     limits: tuple[float, float],
     rebate: float,
     rng: np.random.Generator,
 ) -> None:
+    """Enter the starting `levels`, and run the chain. `rows` and `variances` are scratch."""
+    active = 1
+    for c in range(len(levels)):
+        if levels[c] != ABSENT:
+            count, size = _prepare(
+                table, choices, active, c, ABSENT, levels[c], NOBODY, rows, variances
+            )
+            active = change(table, rows[:count], variances, active, size)
     steps = work = progress = lead = 0.0
     while progress < 1:
         c, level, leaving, log_ratio = _propose(moves, levels, rng)
         gain = _prior_change(choices, levels, c, level, leaving)
         if level != levels[c] and gain > IMPOSSIBLE / 2:
-            rows, variances, size = _prepare(table, choices, active, c, levels[c], level, leaving)
-            gain += gain_from(table, rows, variances)
+            count, size = _prepare(
+                table, choices, active, c, levels[c], level, leaving, rows, variances
+            )
+            gain += gain_from(table, rows[:count], variances)
             of_row = size * (size + _ROW_OVERHEAD)
-            work += (size - active) * of_row + len(rows) ** 2 * (len(rows) / 6 + _ROW_OVERHEAD / 2)
+            work += (size - active) * of_row + count**2 * (count / 6 + _ROW_OVERHEAD / 2)
             if math.log(1 - rng.random()) < gain + log_ratio:
-                active = change(table, rows, variances, active, size)
-                work += len(rows) * of_row
+                active = change(table, rows[:count], variances, active, size)
+                work += count * of_row
                 entered = int(level != ABSENT) - int(levels[c] != ABSENT) - int(leaving != NOBODY)
                 lead += gain + rebate * entered
                 levels[c] = level
@@ -199,10 +219,8 @@ def run_chain(
     """
     levels = np.zeros((STRATA, *choices.log_odds.shape))
     visits = Visits(np.zeros(STRATA), levels, np.zeros((STRATA, len(table.sums) - 1)), start.copy())
-    active = 1
-    for c in np.flatnonzero(start).tolist():
-        rows, variances, size = _prepare(table, choices, active, c, ABSENT, start[c], NOBODY)
-        active = change(table, rows, variances, active, size)
+    rows = np.empty_like(table.columns)
+    variances = np.empty_like(table.variances)
     rng = np.random.default_rng(seed)
-    _run(table, choices, moves, visits, start.copy(), active, limits, rebate, rng)
+    _run(table, choices, moves, visits, start.copy(), rows, variances, limits, rebate, rng)
     return visits

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.arrays import Floats, Ints
-from ..compute.threads import compiled
+from ..compute.threads import subroutine
 
 # %% ../../nbs/api/learning/09_tableau.ipynb #10b617ed
 class Tableau(NamedTuple):
@@ -22,21 +22,24 @@ class Tableau(NamedTuple):
     values: Floats
     columns: Ints
     variances: Floats
+    scratch: Floats  # room to work in
 
     @classmethod
     def of(cls, S: Floats, q: Floats) -> "Tableau":
         """The table of a model with no features, whose one row is the response's."""
         sums = np.block([[np.zeros((1, 1)), q[None]], [q[:, None], S]])
         size = len(sums)
-        return cls(sums, np.zeros((size, size)), np.zeros(size, np.int64), np.zeros(size))
+        values = np.zeros((size, size))
+        scratch = np.empty((size, size))
+        return cls(sums, values, np.zeros(size, np.int64), np.zeros(size), scratch)
 
 
-@compiled(sums=True)
+@subroutine(sums=True)
 def put_on_trial(table: Tableau, column: int, active: int, place: int) -> None:
     """Fill the row at this `place`, which comes after the `active` rows and any others on trial."""
     table.columns[place] = column
     table.variances[place] = 0.0
-    sums = np.empty(place + 1)
+    sums = table.scratch[0]
     row = table.values[place]
     for k in range(place + 1):
         sums[k] = table.sums[column, table.columns[k]]
@@ -57,18 +60,18 @@ def put_on_trial(table: Tableau, column: int, active: int, place: int) -> None:
 IMPOSSIBLE = -1e30  # the log of zero, as compiled code here assumes finite numbers
 
 
-@compiled()
+@subroutine()
 def _pivot(t: float, u: float, v: float) -> tuple[float, float]:
     if u == 0:
         return t + 1 / v, t * v + 1
     return t - u * v / (u - v), v / u - (1 - v / u) * t / u
 
 
-@compiled()
+@subroutine()
 def gain_from(table: Tableau, rows: Ints, variances: Floats) -> float:
     """The change in the log marginal likelihood, if these rising `rows` had these `variances`."""
     count = len(rows)
-    upper = np.empty((count, count + 1))
+    upper = table.scratch
     for a in range(count):
         row = table.values[rows[a]]
         for b in range(a + 1):
@@ -84,16 +87,16 @@ def gain_from(table: Tableau, rows: Ints, variances: Floats) -> float:
             row = upper[b, b:]
             own = upper[a, b:]
             multiple = own[0] / pivot
-            for k in range(len(row)):
+            for k in range(count + 1 - b):
                 row[k] -= multiple * own[k]
     return gain
 
 # %% ../../nbs/api/learning/09_tableau.ipynb #bca2b009
-@compiled()
+@subroutine()
 def change(table: Tableau, rows: Ints, variances: Floats, active: int, size: int) -> int:
     """Give the `rows` these `variances`, in a table of this `size`. Return its new size."""
     values = table.values
-    own = np.empty(size)
+    own = table.scratch[0]
     for j in range(active, size):
         for i in range(j):
             values[i, j] = values[j, i]
