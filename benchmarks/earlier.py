@@ -1,4 +1,4 @@
-"""Run today's benchmarks on the package as it was at an earlier commit. It needs the git history."""
+"""Run today's benchmarks on the package of an earlier commit, which comes from the git history."""
 
 import os
 import pickle

@@ -77,7 +77,7 @@ def on_real_effects(problem: str, draw: int, method: str, seed: int) -> dict[str
 
 
 def on_real_average(problem: str, draw: int, method: str, seed: int) -> dict[str, float]:
-    """The squared error of the target's ATE, from a shifted and confounded part of an experiment."""
+    """The squared error of the target's ATE, from a shifted, confounded part of an experiment."""
     warnings.simplefilter("ignore")
     real = real_outcomes(problem, draw)
     assert real.target is not None

@@ -49,7 +49,9 @@ def random_runs(seed: int, count: int, forests: Sequence[str]) -> pd.DataFrame:
     numbers = np.random.default_rng(seed).integers(2**62, size=count).tolist()
     cells = [{"problem": number} for number in numbers]
     runs = scores(on_random_problem, cells, BEST_SIMPLE, "peers")
-    runs = runs.rename(columns={"error": BEST_SIMPLE}).assign(**of_releases(on_random_problem, cells))
+    runs = runs.rename(columns={"error": BEST_SIMPLE}).assign(
+        **of_releases(on_random_problem, cells)
+    )
 
     def add(method: str, chosen: "pd.Series[bool]", checkpoint: str) -> None:
         own = [cell for cell, is_chosen in zip(cells, chosen, strict=True) if is_chosen]
@@ -101,7 +103,10 @@ def on_real(task: Callable[..., Any], problems: Sequence[str], seed: int) -> pd.
     for problem, own in runs.groupby("problem", sort=False):
         best = str(own[list(REGRESSIONS)].mean().idxmin())
         row: dict[str, Any] = {"best simple peer": best}
-        for label, rival in {**dict(zip(RELEASES, RELEASES, strict=True)), BEST_SIMPLE: best}.items():
+        for label, rival in {
+            **dict(zip(RELEASES, RELEASES, strict=True)),
+            BEST_SIMPLE: best,
+        }.items():
             row[label], row[f"{label}: std error"] = ratio_of_means(own[OURS], own[rival])
         table[problem] = row
     return pd.DataFrame.from_dict(table, orient="index").rename_axis("experiment")
@@ -117,7 +122,9 @@ if __name__ == "__main__":
     print(f"The seed is {options.seed}.", flush=True)
 
     runs = random_runs(options.seed, options.problems, options.forests)
-    rivals = [c for c in (*RELEASES, BEST_SIMPLE, *options.forests, NO_TARGET, SEPARATE) if c in runs]
+    rivals = [
+        c for c in (*RELEASES, BEST_SIMPLE, *options.forests, NO_TARGET, SEPARATE) if c in runs
+    ]
     report("scoreboard", by_kind(runs, rivals).assign(seed=options.seed))
     report("scoreboard_worst", worst_tenth(runs, rivals))
     real = {

@@ -123,9 +123,9 @@ def _modifier(
     pattern = standardised(SHAPES.get(kinds["shape"], lambda Z, rng: baseline)(Z, rng))
     match kinds.get("richer"):
         case "inside the target":
-            return near * pattern + rng.choice([0, 0.3]) * any_shape(Z, rng)
+            return near * pattern + float(rng.choice([0, 0.3])) * any_shape(Z, rng)
         case "outside the target":
-            return (1 - near) * 1.5 * pattern + rng.choice([0, 0.5]) * any_shape(Z, rng)
+            return (1 - near) * 1.5 * pattern + float(rng.choice([0, 0.5])) * any_shape(Z, rng)
     return pattern
 
 
@@ -179,7 +179,9 @@ def _count_or_cost(baseline: Floats, effects: Floats, rng: Generator) -> tuple[F
     spends = rng.choice([1, 0.6])
 
     def cost(mean: Floats, rows: NDArray[np.int64], rng: Generator) -> Floats:
-        return np.asarray(rng.gamma(shape, mean / shape / spends) * (rng.random(len(mean)) < spends))
+        return np.asarray(
+            rng.gamma(shape, mean / shape / spends) * (rng.random(len(mean)) < spends)
+        )
 
     return 1000 * means, cost
 

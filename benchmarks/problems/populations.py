@@ -89,7 +89,7 @@ def no_shift(Z: Floats, rng: Generator) -> Chances:
 
 def tilt(Z: Floats, rng: Generator) -> Chances:
     """The odds of being in the target rise with a score."""
-    score = standardised(random_direction(Z, rng.integers(1, 5), rng))
+    score = standardised(random_direction(Z, int(rng.integers(1, 5)), rng))
     chance = expit(rng.uniform(0.6, 2) * score)
     return 1 - chance, chance
 

@@ -26,7 +26,7 @@ def _columns(Z: Floats, count: int, rng: Generator) -> Floats:
 
 def random_direction(Z: Floats, count: int, rng: Generator) -> Floats:
     X = _columns(Z, count, rng)
-    return X @ (rng.choice([-1, 1], X.shape[1]) * rng.uniform(0.3, 1, X.shape[1]))
+    return np.asarray(X @ (rng.choice([-1, 1], X.shape[1]) * rng.uniform(0.3, 1, X.shape[1])))
 
 
 def _bent(z: Floats, rng: Generator) -> Floats:
@@ -50,33 +50,36 @@ def _side(z: Floats, rng: Generator) -> Floats:
 
 
 def few_slopes(Z: Floats, rng: Generator) -> Floats:
-    return random_direction(Z, rng.integers(1, 4), rng)
+    return random_direction(Z, int(rng.integers(1, 4)), rng)
 
 
 def many_slopes(Z: Floats, rng: Generator) -> Floats:
     """A slope in every covariate. Half of the time, they nearly all have one sign."""
-    return Z @ rng.normal(rng.choice([0, 1.5]), 1, Z.shape[1])
+    return np.asarray(Z @ rng.normal(rng.choice([0, 1.5]), 1, Z.shape[1]))
 
 
 def curves(Z: Floats, rng: Generator) -> Floats:
-    return np.sum([standardised(_bent(z, rng)) for z in _columns(Z, rng.integers(1, 3), rng).T], 0)
+    X = _columns(Z, int(rng.integers(1, 3)), rng)
+    return np.asarray(np.sum([standardised(_bent(z, rng)) for z in X.T], axis=0))
 
 
 def subgroup(Z: Floats, rng: Generator) -> Floats:
-    return np.prod([_side(z, rng) for z in _columns(Z, rng.integers(1, 3), rng).T], axis=0)
+    X = _columns(Z, int(rng.integers(1, 3)), rng)
+    return np.asarray(np.prod([_side(z, rng) for z in X.T], axis=0))
 
 
 def interaction(Z: Floats, rng: Generator) -> Floats:
     """The product of two covariates, either of which may be bent or cut first."""
     changes = [lambda z, rng: z, _bent, _side]
-    return np.prod([changes[rng.integers(3)](z, rng) for z in _columns(Z, 2, rng).T], axis=0)
+    factors = [changes[rng.integers(3)](z, rng) for z in _columns(Z, 2, rng).T]
+    return np.asarray(np.prod(factors, axis=0))
 
 
 def surface(Z: Floats, rng: Generator) -> Floats:
     """A curve along one direction, or a sum of such curves in the same few covariates."""
-    X = _columns(Z, rng.integers(2, 7), rng)
+    X = _columns(Z, int(rng.integers(2, 7)), rng)
     scores = standardised(X @ rng.normal(size=(X.shape[1], rng.choice([1, 3]))))
-    return np.sum([standardised(_bent(score, rng)) for score in scores.T], axis=0)
+    return np.asarray(np.sum([standardised(_bent(score, rng)) for score in scores.T], axis=0))
 
 
 SHAPES: dict[str, Callable[[Floats, Generator], Floats]] = {

@@ -232,7 +232,6 @@ class Source:
     marginals: tuple[Marginals, ...] = ()  # of each arm's rows as given, unless all are stored
     without_outcome: SourceRows | None = None  # further people, or a sample of them
     causes: int = 1  # the kinds of event that a time may end in
-    all_arms: "Source | None" = None  # a study with more arms, of which this is a part
 
     @property
     def stored(self) -> SourceRows:
@@ -249,9 +248,14 @@ class Source:
         return bool(self.counts.shape[1] == 1)
 
     @property
+    def arms(self) -> int:
+        """The arms that a ridge problem has room for. A single arm leaves the second empty."""
+        return max(int(self.counts.shape[1]), len(ARMS))
+
+    @property
     def cells(self) -> int:
-        """The cells of a ridge problem: two for each fold, of which one arm fills the first."""
-        return len(ARMS) * len(self.counts)
+        """The cells of a ridge problem: one for each fold and arm."""
+        return self.arms * len(self.counts)
 
     @property
     def is_grouped(self) -> bool:
@@ -273,35 +277,23 @@ class Source:
         held = replace(self, sample=sample, larger_sample=larger, without_outcome=without)
         return replace(held, rows=self.rows.map(function), extremes=extremes)
 
-    @property
-    def whole(self) -> "Source":
-        """The study that sets the scales, so that fits to its parts share them."""
-        return self if self.all_arms is None else self.all_arms
-
     def values_seen(self) -> Floats:
         """The sample's covariates, with the extreme values that the sample missed."""
-        whole = self.whole
-        Z = whole.sample.Z
-        missed = (whole.extremes.Z[:, None] != Z).all(axis=1)
-        return Z if len(Z) == whole.n else np.vstack([Z, np.where(missed, whole.extremes.Z, Z[:2])])
+        Z = self.sample.Z
+        missed = (self.extremes.Z[:, None] != Z).all(axis=1)
+        return Z if len(Z) == self.n else np.vstack([Z, np.where(missed, self.extremes.Z, Z[:2])])
 
     def against_control(self, arm: int) -> "Source":
         """The control and one other of several arms. The rest still show how W goes with X."""
         pair = [CONTROL_ARM, arm]
-        factor = self.counts[:, pair].sum() / self.sample.of_arms(pair).weight.sum()
-
-        def two(rows: SourceRows) -> SourceRows:
-            rows = rows.of_arms(pair)
-            return replace(rows, weight=rows.weight * factor)
-
         others = self.stored[~np.isin(self.stored.arm, pair)].followed_by(self.without_outcome)
-        others = replace(others, arm=np.zeros_like(others.arm), weight=others.weight * factor)
+        others = replace(others, arm=np.zeros_like(others.arm))
         missing = others[np.isnan(others.y)] if self.without_outcome is not None else None
-        sample = two(self.sample)
-        stored = two(self.stored)
+        sample = self.sample.of_arms(pair)
+        stored = self.stored.of_arms(pair)
         return replace(
             self,
-            rows=self.rows.map(two),
+            rows=self.rows.map(lambda rows: rows.of_arms(pair)),
             sample=sample,
             counts=self.counts[:, pair],
             expansion=self.expansion[pair],
@@ -309,7 +301,6 @@ class Source:
             larger_sample=stored if len(stored) > len(sample) else None,
             marginals=(),
             without_outcome=others if self.has_w else missing,
-            all_arms=self,
         )
 
 

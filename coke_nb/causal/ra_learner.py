@@ -15,23 +15,23 @@ from ..ridge.functions import Functions
 from ..ridge.problem import Cell, RidgeRows, Solver
 
 # %% ../../nbs/api/causal/03_ra_learner.ipynb #00c3fc82
-def cells_of(folds: Sequence[int], arm: int) -> list[int]:
-    """The numbers of one arm's cells in the given folds."""
-    return [len(ARMS) * fold + arm for fold in folds]
+def cells_of(folds: Sequence[int], arm: int, arms: int = len(ARMS)) -> list[int]:
+    """The numbers of one arm's cells in the given folds, in a study of so many `arms`."""
+    return [arms * fold + arm for fold in folds]
 
 
-def in_cells(rows: SourceRows, weight: Floats | None = None) -> RidgeRows:
+def in_cells(rows: SourceRows, weight: Floats | None = None, arms: int = len(ARMS)) -> RidgeRows:
     """The rows of a ridge problem. Their `weight` in it is by default their sampling weight."""
-    cell = len(ARMS) * rows.fold + rows.arm
+    cell = arms * rows.fold + rows.arm
     return RidgeRows(rows.Z, rows.y, rows.weight if weight is None else weight, cell)
 
 
-def by_arm(folds: Sequence[int], control: Cell | None, treated: Cell | None) -> dict[int, Cell]:
+def by_arm(folds: Sequence[int], *given: Cell | None) -> dict[int, Cell]:
     """Give each arm's cells in `folds` their role; None leaves an arm out."""
     roles: dict[int, Cell] = {}
-    for arm, role in zip(ARMS, (control, treated), strict=True):
+    for arm, role in enumerate(given):
         if role is not None and role.weight > 0:
-            roles |= dict.fromkeys(cells_of(folds, arm), role)
+            roles |= dict.fromkeys(cells_of(folds, arm, len(given)), role)
     return dict(sorted(roles.items()))
 
 # %% ../../nbs/api/causal/03_ra_learner.ipynb #fe3a1c21
@@ -43,17 +43,9 @@ def fit_arms(solver: Solver, kernel: Kernel, folds: Sequence[int], ridges: Float
 
 # %% ../../nbs/api/causal/03_ra_learner.ipynb #524200d7
 def ra_learner(
-    solver: Solver,
-    kernel: Kernel,
-    folds: Sequence[int],
-    arms: Functions,
-    ridges: Floats,
-    weights: tuple[float, float] = (1.0, 1.0),
+    solver: Solver, kernel: Kernel, folds: Sequence[int], arms: Functions, ridges: Floats
 ) -> Functions:
-    """Regress the pseudo-outcomes on `folds`. Return one candidate effect for each ridge.
-
-    `weights` are for the control and the treated rows; the paper's are equal.
-    """
-    control = Cell(weights[0], sign=-1.0, offset=arms[1])
-    treated = Cell(weights[1], sign=1.0, offset=arms[0] * -1.0)
+    """Regress the pseudo-outcomes on `folds`. Return one candidate effect for each ridge."""
+    control = Cell(sign=-1.0, offset=arms[1])
+    treated = Cell(sign=1.0, offset=arms[0] * -1.0)
     return solver.solve([kernel], by_arm(folds, control, treated), ridges)[0]

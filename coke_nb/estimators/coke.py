@@ -7,7 +7,6 @@ __all__ = ['EXACT_ROWS', 'settled_for_learning', 'refused_when_learning', 'Learn
 
 # %% ../../nbs/api/estimators/02_coke.ipynb #cf9dee95
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -20,12 +19,11 @@ from ..causal.selection import check_objective
 from ..causal.splitting import splits
 from .base import NEED_LEARNED_KERNELS, CateEstimator, EffectModel, progress_bar
 from ..fits.outcomes import Outcome, uncensored_outcome
-from ..inference.estimate import Estimate, LearnedEstimate
+from ..inference.estimate import Estimate
 from ..inference.links import Parts
 from ..inference.scaling import Scaler
 from ..kernels.base import Kernel
 from ..kernels.matern import paper_kernel
-from ..learning.combining import combine_arms, fit_members
 from ..learning.default import REPORTS, fit_default
 from ..learning.external import Guidance
 from ..learning.families import check_link, describe_outcome
@@ -53,14 +51,11 @@ class LearningModel(EffectModel):
     cross_fit: bool
     progress: bool
 
-    def _options(self, plan: Plan, guidance: Guidance, part: Source, arm: int) -> Options:
-        """The options for the `part` of the source that compares one arm with the control."""
-        settled = settled_for_learning(plan, part)
-        return Options(settled, self.objective, self.cross_fit, replace(guidance, treated=arm))
+    def _options(self, plan: Plan, guidance: Guidance, source: Source) -> Options:
+        return Options(settled_for_learning(plan, source), self.objective, self.cross_fit, guidance)
 
-    def _progress(self, schema: Schema) -> Any:
-        steps = REPORTS * max(len(schema.arms) - 1, 1)
-        return progress_bar(steps, f"Fitting {type(self).__name__}", self.progress)
+    def _progress(self) -> Any:
+        return progress_bar(REPORTS, f"Fitting {type(self).__name__}", self.progress)
 
     @property
     def link_(self) -> dict[str, float]:
@@ -226,13 +221,10 @@ class COKE(CateEstimator, LearningModel):
             return super()._learn(source, target, schema, plan, guidance)
         outcome = describe_outcome(source.sample, *schema.outcome_range, self.link)
 
-        def fit(part: Source, arm: int) -> LearnedEstimate:
-            options = self._options(plan, guidance, part, arm)
-            return fit_default(part, target, outcome, schema.encoder.groups(), options, bar.update)
-
-        with self._progress(schema) as bar:
-            members = fit_members(source, schema.arm_names, fit)
-        return combine_arms(source, target, members, plan), uncensored_outcome(schema)
+        options = self._options(plan, guidance, source)
+        with self._progress() as bar:
+            estimate = fit_default(source, target, outcome, schema, options, bar.update)
+        return estimate, uncensored_outcome(schema)
 
     def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:
         """The published method."""

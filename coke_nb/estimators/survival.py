@@ -9,7 +9,6 @@ __all__ = ['SurvivalCOKE']
 import math
 import numbers
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -279,7 +278,7 @@ class SurvivalCOKE(LearningModel):
     def _learn(
         self, source: Source, target: Target, schema: Schema, plan: Plan, guidance: Guidance
     ) -> tuple[Estimate, Outcome]:
-        options = partial(self._options, plan, guidance)
+        options = self._options(plan, guidance, source)
         horizon = as_decimal(float(self.horizon))
-        with self._progress(schema) as bar:
+        with self._progress() as bar:
             return fit_survival(source, target, schema, horizon, self.estimand, options, bar.update)

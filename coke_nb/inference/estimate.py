@@ -106,16 +106,21 @@ class LearnedEstimate(Estimate):
 
     def in_units(self, origin: float, unit: float, limits: tuple[float, float]) -> Self:
         """The estimate for the outcome `origin + unit * y`, which has these `limits`."""
-        assert self.sample_fit and self.correction
+        fit = self.sample_fit
+        is_bounded = math.isfinite(limits[1])
         return replace(
             self,
             surfaces=tuple(replace(s, link=s.link.in_units(origin, unit)) for s in self.surfaces),
             relevance=unit * self.relevance,
             limits=limits,
-            sample_fit=replace(self.sample_fit, residual=unit * self.sample_fit.residual),
-            correction=self.correction.times(unit, is_bounded=math.isfinite(limits[1])),
+            sample_fit=fit and replace(fit, residual=unit * fit.residual),
+            correction=self.correction and self.correction.times(unit, is_bounded),
             sites=self.sites and self.sites.times(unit or 1.0),
         )
+
+    def with_levels(self, levels: Floats) -> Self:
+        """The estimate with each arm's mean moved by its level, times the slope of `to_average`."""
+        return replace(self, level=(float(levels[0]), float(levels[-1])))
 
     def means(self, Z: Floats, differences_only: bool = False) -> tuple[Floats, Floats]:
         is_limited = self.limits[0] > -math.inf

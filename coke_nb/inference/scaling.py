@@ -99,6 +99,11 @@ def isolated_values(x: Floats) -> tuple[float, ...]:
     """The few extreme values of `x`, held by a minority of rows, that lie far from all others."""
     values, counts = np.unique(x, return_counts=True)
     most = INFERENCE.most_isolated_values
+    if len(values) >= INFERENCE.few_values + 2 * most:  # most columns have no wide gap at an end
+        steps = np.diff(values)
+        widest = max(steps[:most].max(), steps[-most:].max())
+        if widest <= min(INFERENCE.isolation_gaps) * (values[-1 - most] - values[most]):
+            return ()
     isolated: Floats = np.empty(0)
     for low, high in product(range(most + 1), repeat=2):
         rest = values[low : max(len(values) - high, 0)]

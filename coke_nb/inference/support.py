@@ -112,7 +112,8 @@ class Support:
             (ordered[-2],) = self._ordered(along[:, None] / max(along.std(), 1e-9))
         scores = Scores(np.full(len(Z), np.inf), np.zeros(len(Z), np.int64), np.zeros(len(Z)))
         for view, z in enumerate(self.views(Z, shift).T):
-            low, high = self._window(ordered[view][-1], z)
+            rising = np.argsort(z)  # a search is far faster for sorted values
+            low, high = self._window(ordered[view][-1], z[rising])
             order = np.argsort(z[typical])
             mass = np.append(0.0, np.cumsum(weight[typical][order]))
             places = z[typical][order]
@@ -131,8 +132,8 @@ class Support:
                 enough = np.where(vouched, np.maximum(count, 1), count)
                 needed = crowd * self.arm_rows[arm] / INFERENCE.crowding
                 score = enough / (enough + np.clip(needed, 1, INFERENCE.handful))
-                worse = score < scores.score
-                scores.score[worse] = score[worse]
-                scores.weakest[worse] = view
-                scores.count[worse] = count[worse]
+                worse = score < scores.score[rising]
+                scores.score[rising[worse]] = score[worse]
+                scores.weakest[rising[worse]] = view
+                scores.count[rising[worse]] = count[worse]
         return scores

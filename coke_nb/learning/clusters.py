@@ -7,6 +7,7 @@ __all__ = ['group_of', 'pooling', 'within_correlation', 'group_levels', 'own_res
 
 # %% ../../nbs/api/learning/12_clusters.ipynb #6f5fac84
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,9 @@ from .settings import SETTINGS
 from ..ridge.nystrom import NystromSolver
 
 # %% ../../nbs/api/learning/12_clusters.ipynb #39bafaa8
-def group_of(rows: SourceRows) -> Ints:
+def group_of(rows: SourceRows, arms: int = len(ARMS)) -> Ints:
     """The number of each row's site and arm or, without sites, of its cluster and arm."""
-    return np.asarray(
-        len(ARMS) * np.where(rows.site == NO_SITE, rows.cluster, rows.site) + rows.arm
-    )
+    return np.asarray(arms * np.where(rows.site == NO_SITE, rows.cluster, rows.site) + rows.arm)
 
 
 def pooling(correlation: float, size: Floats) -> Floats:
@@ -60,8 +59,10 @@ def with_correlation(
     correlation: float,
 ) -> NystromSolver:
     """A solver for generalised least squares; `working` gives responses and precisions."""
-    folds = len(solver.sums) // len(ARMS)
-    cell = np.array([cells_of(range(folds), arm) for arm in ARMS]).T[clusters.fold].ravel()
+    sizes = np.pad(clusters.sizes, [(0, 0), (0, max(len(ARMS) - clusters.sizes.shape[1], 0))])
+    arms = sizes.shape[1]
+    folds = range(len(solver.sums) // arms)
+    cell = np.array([cells_of(folds, arm, arms) for arm in range(arms)]).T[clusters.fold].ravel()
 
     def values(tile: SourceRows) -> Floats:
         response, precision = working(tile)
@@ -76,8 +77,7 @@ def with_correlation(
         parts = (scaled[cell[groups] == number] for number in range(len(solver.sums)))
         return np.array([part.T @ part for part in parts])
 
-    sizes = np.pad(clusters.sizes, [(0, 0), (0, len(ARMS) - clusters.sizes.shape[1])])
-    shared = total_over_groups(rows, group_of, values, finish, sizes.ravel())
+    shared = total_over_groups(rows, partial(group_of, arms=arms), values, finish, sizes.ravel())
     return NystromSolver((solver.sums - shared) / (1 - correlation), solver.dictionary)
 
 # %% ../../nbs/api/learning/12_clusters.ipynb #e845bea6

@@ -7,27 +7,32 @@ __all__ = ['Noise', 'learn_noise', 'noise_fold', 'Linearisation', 'floored_slope
 
 # %% ../../nbs/api/learning/17_noise.ipynb #57106ff5
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from ..causal.populations import NO_CLUSTER, SourceRows, design_effect
+from ..causal.populations import ARMS, NO_CLUSTER, SourceRows, design_effect
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats, Ints, tiles
+from ..compute.products import symmetric_products
 from ..inference.links import Link
 from ..inference.settings import INFERENCE
 from ..kernels.shapes import Gate, cosines
 from .clusters import within_correlation
 from .families import Family, residual_cap
+from .marginal_likelihood import basic_effects
 from .settings import SETTINGS
 
 # %% ../../nbs/api/learning/17_noise.ipynb #6ebc727c
-def _design(Z: Floats, arm: Ints, expected: Floats, gate: Gate | None) -> Floats:
+def _design(Z: Floats, of_arm: Floats, expected: Floats, gate: Gate | None) -> Floats:
+    Z = np.asfortranarray(Z)
     slopes = INFERENCE.farthest * np.tanh(Z / INFERENCE.farthest)
     shapes = [cosines(z.copy(), 2)[1] for z in Z.T]
     if gate:
         shapes.append(2 * gate.features(Z)[:, 0])
-    return np.column_stack([np.ones(len(Z)), 2.0 * arm - 1, np.log(expected), slopes, *shapes])
+    return np.vstack([np.ones(len(Z)), of_arm.T, np.log(expected), slopes.T, *shapes]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,13 @@ class Noise:
 
     coefficients: Floats | None = None
     gate: Gate | None = None
+    arm_terms: Floats = field(default_factory=lambda: np.empty((0, 0)))  # a row for each arm
+
+    def of_arms(self, arms: Sequence[int]) -> "Noise":
+        """The model for some of the arms, which are numbered afresh in this order."""
+        if self.coefficients is None:
+            return self
+        return replace(self, arm_terms=self.arm_terms[list(arms)])
 
     def variance(self, Z: Floats, arm: Ints, expected: Floats, fold: Ints | None = None) -> Floats:
         """Each row's variance, given the value that the variance function has `expected`."""
@@ -44,7 +56,7 @@ class Noise:
             return expected
         log_correction = np.empty(len(Z))
         for tile in tiles(len(Z), 8192):
-            design = _design(Z[tile], arm[tile], expected[tile], self.gate)
+            design = _design(Z[tile], self.arm_terms[arm[tile]], expected[tile], self.gate)
             if fold is None or len(coefficients) == 1:
                 log_correction[tile] = design @ coefficients[0]
             else:
@@ -60,7 +72,7 @@ def _gamma_fits(
     """The coefficients of one regression for each row of `used`, which marks its data."""
     weights = used * weight
     weights *= (weights.sum(axis=1) / (weights**2).sum(axis=1))[:, None] / inflation
-    grams = np.array([(design.T * w) @ design for w in weights])
+    grams = np.array([symmetric_products(design, w) for w in weights])
     active = np.arange(design.shape[1])
     prior = np.full((len(used), len(active)), SETTINGS.starting_variance)
     log_variance = np.zeros(used.shape)
@@ -108,7 +120,10 @@ def learn_noise(
     fold: Ints | None = None,
 ) -> Noise:
     """Fit the noise model to the rows' residuals."""
-    design = _design(rows.Z, rows.arm, expected, gate)
+    arm_terms = 2 * np.transpose(
+        [part.contrast for part in basic_effects(max(len(rows.arms), len(ARMS)))]
+    )
+    design = _design(rows.Z, arm_terms[rows.arm], expected, gate)
     weight = rows.weight
     squares = residual**2 / expected
     squares /= max(float(np.average(squares, weights=weight)), 1e-300)
@@ -124,7 +139,7 @@ def learn_noise(
         b = np.zeros((len(others), len(centre)))
         b[:, terms] = _gamma_fits(design[:, terms], *data, others) if len(terms) > 1 else 0
     b[:, 0] -= b @ centre
-    return Noise(b, gate)
+    return Noise(b, gate, arm_terms)
 
 # %% ../../nbs/api/learning/17_noise.ipynb #31a876fa
 def noise_fold(rows: SourceRows) -> Ints:
@@ -144,6 +159,9 @@ class Linearisation:
     noise: Noise
     cap: float = math.inf
     typical: float = 1.0
+
+    def of_arms(self, arms: Sequence[int]) -> Self:
+        return replace(self, noise=self.noise.of_arms(arms))
 
     def variance(self, rows: SourceRows, mean: Floats) -> Floats:
         return self.noise.variance(rows.Z, rows.arm, self.family.variance(mean), noise_fold(rows))

@@ -12,7 +12,6 @@ from functools import lru_cache
 import numpy as np
 
 from ..compute.arrays import Floats
-from ..inference.links import InverseSlope
 from ..kernels.base import Constant, Linear
 from ..kernels.shapes import SLOPE, Rule
 from .marginal_likelihood import VARIANCES, Component
@@ -21,7 +20,7 @@ from .tableau import IMPOSSIBLE
 
 # %% ../../nbs/api/learning/08_prior.ipynb #44661277
 def is_level(component: Component) -> bool:
-    return isinstance(component.kernel, Constant | InverseSlope) and not component.part.gate
+    return isinstance(component.kernel, Constant) and not component.part.gate
 
 
 def _spread(component: Component, features: int) -> float:
@@ -45,11 +44,7 @@ def prior_odds(component: Component, features: int, greatest: float = math.inf) 
     """The log odds of each variance against absence. None is allowed past `greatest`."""
     part = component.part
     odds = np.zeros(len(VARIANCES))
-    if is_level(component):
-        odds[1:] = np.where(VARIANCES[1:] == SETTINGS.constant_variance, 0, IMPOSSIBLE)
-    else:
-        typical = SETTINGS.prior_sizes[part.is_effect] ** 2 / _spread(component, features)
-        is_local = part.gate is not None and not isinstance(component.kernel, Constant)
-        odds[1:] = _slab(typical, greatest) + math.log(SETTINGS.prior_odds[is_local])
-    odds[1:] -= component.price
+    typical = SETTINGS.prior_sizes[part.is_effect] ** 2 / _spread(component, features)
+    is_local = part.gate is not None and not isinstance(component.kernel, Constant)
+    odds[1:] = _slab(typical, greatest) + math.log(SETTINGS.prior_odds[is_local]) - component.price
     return odds

@@ -84,7 +84,7 @@ class Proposer:
         self._factors = factor_directions(space.Z[:, : space.d])
         self._curves: dict[int, list[Curves]] = {}
 
-    def dense(self, part: Part) -> list[Component]:
+    def dense(self, part: Part, curved: bool = True) -> list[Component]:
         """Lines in every covariate, and gentle curves or, behind a gate, a level of its own.
 
         The effect may also be linear in any W.
@@ -92,9 +92,10 @@ class Proposer:
         space = self.space
         lines, curves = self._dense[space.width(part)]
         offers = [Component(part, lines, choice_cost(1))]
-        if plain := Constant() if part.gate else curves:
+        if curved and (plain := Constant() if part.gate else curves):
             offers.append(Component(part, plain, SETTINGS.plain_cost))
-        if part == EFFECT and (confounders := tuple(range(space.d, space.Z.shape[1]))):
+        is_plain_effect = part.is_effect and not part.gate
+        if is_plain_effect and (confounders := tuple(range(space.d, space.Z.shape[1]))):
             offers.append(Component(part, Linear(confounders), choice_cost(1)))
         return offers
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Bools, Floats, Ints
+from ..compute.arrays import Floats, Ints
 from ..compute.threads import compiled, subroutine
 from .marginal_likelihood import ABSENT, VARIANCES
 from .tableau import IMPOSSIBLE, Tableau, change, gain_from, put_on_trial
@@ -24,7 +24,6 @@ class Choices(NamedTuple):
     owner: Ints  # each of those columns' component
     ranks: Ints  # how many of its features it uses
     log_odds: Floats  # under the prior, against being absent
-    is_rival: Bools
     stratum: Ints  # a model's stratum is the bitwise "or" of its components'
 
 
@@ -89,11 +88,9 @@ def _propose(moves: Moves, levels: Ints, rng: np.random.Generator) -> tuple[int,
 @subroutine()
 def _prior_change(choices: Choices, levels: Ints, c: int, level: int, leaving: int) -> float:
     log_odds = choices.log_odds[c, level] - choices.log_odds[c, levels[c]]
-    rivals = choices.is_rival[c] * (int(level != ABSENT) - int(levels[c] != ABSENT))
     if leaving != NOBODY:
         log_odds -= choices.log_odds[leaving, levels[leaving]]
-        rivals -= choices.is_rival[leaving]
-    return IMPOSSIBLE if rivals else log_odds
+    return float(log_odds)
 
 
 @subroutine()

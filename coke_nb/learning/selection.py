@@ -14,7 +14,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from ..causal.populations import NO_CLUSTER, NO_SITE, SourceRows, TargetRows, design_effect
+from ..causal.populations import (
+    ARMS,
+    NO_CLUSTER,
+    NO_SITE,
+    SourceRows,
+    TargetRows,
+    design_effect,
+)
 from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats
 from ..compute.products import symmetric_products
@@ -212,7 +219,9 @@ def _patterns_among(people: SourceRows, is_chosen: Bools) -> Patterns:
 
 def patterns_in_study(seen: SourceRows, unseen: SourceRows | None) -> Patterns:
     """The patterns that decide who is treated among those `seen`, and who has no outcome."""
-    patterns = _patterns_among(seen, seen.arm > 0) if seen.arm.any() else {}
+    patterns: Patterns = {}
+    for arm in seen.arms if len(seen.arms) > len(ARMS) else seen.arms[1:]:
+        patterns = either(patterns, _patterns_among(seen, seen.arm == arm))
     if unseen is None or not unseen.weight.any():
         return patterns
     everyone = seen.followed_by(unseen)

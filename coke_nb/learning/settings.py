@@ -21,8 +21,6 @@ class Settings:
     least_link_share: float = 0.1
     # The correlation within a cluster is taken to be at most this.
     largest_correlation: float = 0.98
-    # The share of the index at each end that is clipped, in the model of a constant difference.
-    index_tail_share: float = 0.02
     # A coefficient of the noise model is taken to use at least this many degrees of freedom.
     least_noise_freedom: float = 0.02
     # The noise variance of a working response is taken to be at least this.
@@ -70,6 +68,8 @@ class Settings:
     least_variance: float = 1e-8
     # A component's prior odds before its cost: anywhere, and for a modifier behind a gate.
     prior_odds: tuple[float, float] = (0.5, 0.07)
+    # The prior odds that the effect has no modifier at all are multiplied by this.
+    constant_odds: float = 3.0
     # The median size of a component under its prior: in the prognostic function, and the effect.
     prior_sizes: tuple[float, float] = (0.25, 0.15)
     # The scale of the Student t prior, with 3 degrees of freedom, on a component's log size.
@@ -146,7 +146,7 @@ class Settings:
     # The ratio between a model's three ridges. Test outcomes use the least of them.
     ridge_step: float = 4.0
     # How strongly the loss on the target moves the candidates' weights.
-    sharpness: float = 1.0
+    sharpness: float = 4.0
     # The rows from each arm and from the target that centres are drawn from.
     pool_rows: int = 500
     # Variances that are relative to the noise take it to be at most this.
@@ -160,10 +160,10 @@ class Settings:
     # Row intervals allow this many more times that variance for each degree of freedom in doubt.
     doubt_allowance: float = 4.0
     # They allow for patterns near the target with this many times the variance of a mean there.
-    near_allowance: float = 2.0
+    near_allowance: float = 4.0
     # Row intervals allow for unseen patterns with this share of the learned curves' variance.
     missed_share: float = 0.2
-    # The source's mean effect is kept within this many standard errors of its debiased ATE.
+    # The source's mean effects keep within this many standard errors of its ATEs, for each ATE.
     level_tolerance: float = 0.2
 
 

@@ -12,10 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..kernels.base import Linear
 from .averaging import (
-    ADDITIVE,
-    GATED,
-    Averaged,
+    CONSTANT,
+    EVERYWHERE,
+    NEARBY,
     Offers,
     average,
     best_variances,
@@ -44,18 +45,18 @@ def _design(space: Workspace, model: Model, offers: Iterable[Component]) -> Desi
     return space.design([space.priced(component) for component in cheapest.values()])
 
 
+def _in_part(design: Design, part: Part) -> list[Component]:
+    """The components of m, or of every effect, apart from the levels."""
+    return [c for c in design.columns if c.part.is_effect == part.is_effect and not is_level(c)]
+
+
 def _offers(
-    space: Workspace, design: Design, model: Model, part: Part
-) -> tuple[Offers, dict[Component, float]] | None:
-    """One part's components that are in question, if any, and the variances of all the others."""
-    own = [c for c in design.columns if c.part.is_effect == part.is_effect]
-    has_rivals = sum(map(is_level, own)) > 1
-    free = [c for c in own if has_rivals or not is_level(c)]
-    if not free:
-        return None
-    others = model.swap(free, {}).variances
+    space: Workspace, design: Design, model: Model, free: Sequence[Component]
+) -> tuple[Offers, Model]:
+    """The `free` components as offers, and the rest of the model."""
+    rest = model.swap(free, {})
     greatest = SETTINGS.variance_per_event * space.response.events
-    return Offers(Posterior(design, others, model.noise), free, greatest), others
+    return Offers(Posterior(design, rest.variances, model.noise), free, greatest), rest
 
 
 def _fitted(space: Workspace, design: Design, model: Model) -> Model:
@@ -78,48 +79,50 @@ def step(
     """The best model that is found from `model`, with these `parts` in question."""
     design = _design(space, model, offers)
     for part in parts:
-        if question := _offers(space, design, model, part):
-            free, others = question
-            visits = sample(free, model.variances, SETTINGS.search_effort, space.seed)
-            model = replace(model, variances=others | best_variances(free, visits))
+        if free := _in_part(design, part):
+            question, rest = _offers(space, design, model, free)
+            visits = sample(question, model.variances, SETTINGS.search_effort, space.seed)
+            model = rest.swap([], best_variances(question, visits))
     return _fitted(space, design, model)
 
 # %% ../../nbs/api/learning/14_updating.ipynb #70d37acc
-NAMES = {
-    0: "everywhere",
-    GATED: "nearby",
-    ADDITIVE: "additive",
-    GATED | ADDITIVE: "additive nearby",
-}
+NAMES = {CONSTANT: "constant", EVERYWHERE: "everywhere", NEARBY: "nearby"}
 
 
-def _with_average(model: Model, part: Part, others: dict[Component, float], own: Averaged) -> Model:
-    """The model with one part averaged, and the `others` as they are."""
-    return replace(
-        model,
-        variances=others | own.variances,
-        share=own.share,
-        doubt=(model.doubt[0], own.doubt) if part.is_effect else (own.doubt, model.doubt[1]),
-        mean_variances=model.mean_variances | own.mean_variances,
-    )
+def _with_prognostic_averaged(space: Workspace, design: Design, model: Model) -> Model:
+    """The model with each component of m at the posterior mean of its variance."""
+    question, rest = _offers(space, design, model, _in_part(design, PROGNOSTIC))
+    visits = sample(question, model.variances, SETTINGS.prognostic_effort, space.seed)
+    own = average(question, visits, list(NAMES))
+    return replace(rest.swap([], own.mean_variances), doubt=(own.doubt, 0.0))
 
 
-def averaged_models(
-    space: Workspace, model: Model, offers: Iterable[Component]
-) -> dict[str, Model]:
+def _contested(design: Design) -> list[Component]:
+    """The single patterns of m that are also on offer in one arm alone."""
+    in_one_arm = {c.term for c in _in_part(design, EFFECT) if 0.0 in c.part.contrast}
+    prognostic = _in_part(design, PROGNOSTIC)
+    return [c for c in prognostic if c.term in in_one_arm and not isinstance(c.kernel, Linear)]
+
+
+def averaged_models(space: Workspace, best: Model, offers: Iterable[Component]) -> dict[str, Model]:
     """The equivalent model of each stratum that has a fair share of the posterior, by name."""
-    design = _design(space, model, offers)
-    if question := _offers(space, design, model, PROGNOSTIC):
-        free, others = question
-        visits = sample(free, model.variances, SETTINGS.prognostic_effort, space.seed)
-        model = _with_average(model, PROGNOSTIC, others, average(free, visits, list(NAMES)))
-    if not (question := _offers(space, design, model, EFFECT)):
-        return {NAMES[0]: _fitted(space, design, model)}
-    free, others = question
-    visits = sample(free, model.variances, 1.0, space.seed)
+    design = _design(space, best, offers)
+    model = _with_prognostic_averaged(space, design, best)
+    if not (modifiers := _in_part(design, EFFECT)):
+        return {NAMES[CONSTANT]: _fitted(space, design, model)}
+    question, rest = _offers(space, design, model, modifiers + _contested(design))
+    visits = sample(question, best.variances, 1.0, space.seed)
+    shares = visits.steps.copy()
+    shares[CONSTANT] *= SETTINGS.constant_odds
+    shares[shares < SETTINGS.least_model_weight * shares.sum()] = 0
     models = {}
-    is_likely = visits.steps > SETTINGS.least_model_weight * visits.steps.sum()
-    for stratum in np.flatnonzero(is_likely).tolist():
-        averaged = _with_average(model, EFFECT, others, average(free, visits, [stratum]))
+    for stratum in np.flatnonzero(shares).tolist():
+        own = average(question, visits, [stratum])
+        averaged = replace(
+            rest.swap([], own.variances),
+            share=float(shares[stratum] / shares.sum()),
+            doubt=(model.doubt[0], own.doubt),
+            mean_variances=own.mean_variances,
+        )
         models[NAMES[stratum]] = _fitted(space, design, averaged)
     return models

@@ -93,9 +93,8 @@ def _model(fitted: Fitted) -> Iterator[str]:
         )
     if len(estimate.fits) > 1:
         yield (
-            f"Each of {len(estimate.fits)} arms was fitted against the control in this way, and "
-            "all "
-            "then shared the mean of those fits' control functions."
+            f"All {len(estimate.fits) + 1} arms were fitted in one model, with one prognostic "
+            "function. A modifier could be shared among the arms, or be one arm's own."
         )
     if fitted.study.other_arms is not None:
         yield "This report is of one pair of those arms, and makes no allowance for the others."

@@ -12,13 +12,13 @@ from functools import partial
 
 import numpy as np
 
-from ..causal.populations import TREATED_ARM, Source, SourceRows, Target
-from ..compute.arrays import Floats, Ints
+from ..causal.populations import Source, SourceRows, Target
+from ..compute.arrays import Floats
 from ..compute.threads import kept_threads
 from ..inference.balancing import Residuals
 from ..inference.estimate import LearnedEstimate
 from ..inference.links import Parts, Surface
-from ..learning.combining import combine_arms, fit_members, gathered, shared_residuals
+from ..learning.combining import for_each_pair, gathered, shared_residuals
 from ..learning.correcting import CorrectionParts
 from ..learning.default import (
     Scaled,
@@ -26,7 +26,7 @@ from ..learning.default import (
     debias,
     describe,
     fit_links,
-    with_correction,
+    joined,
 )
 from ..learning.proposals import Context
 from ..learning.settings import SETTINGS
@@ -117,15 +117,17 @@ def _fit_hazard(
     context: Context,
     options: Options,
     report: Callable[[], object],
-) -> LinkFit:
-    """One cause's hazard, with the link that has these `weights` over the grid."""
+) -> list[LinkFit]:
+    """One cause's hazard in each pair, with the link that has these `weights` over the grid."""
     data = replace(data, source=data.source.map(partial(of_cause, cause)))
-    sample = data.source.as_drawn()
-    search = HazardSearch(sample, data.source.d, len(weights), context)
-    (fit,) = fit_links(data, [search], options, report)
-    hazards = fit_shape(sample, len(weights), fit.surface.parts.arms(sample.Z))
-    link = HazardLink("hazard", hazards=hazards, weights=weights)
-    return replace(fit, surface=replace(fit.surface, link=link))
+    search = HazardSearch(data.source.as_drawn(), data.source.d, len(weights), context)
+    fits = []
+    for pair, (fit,) in zip(data.pairs, fit_links(data, [search], options, report), strict=True):
+        sample = pair.source.as_drawn()
+        hazards = fit_shape(sample, len(weights), fit.surface.parts.arms(sample.Z))
+        link = HazardLink("hazard", hazards=hazards, weights=weights)
+        fits.append(replace(fit, surface=replace(fit.surface, link=link)))
+    return fits
 
 
 def _no_hazard(data: Scaled, cause: int, weights: Floats) -> Surface:
@@ -136,9 +138,20 @@ def _no_hazard(data: Scaled, cause: int, weights: Floats) -> Surface:
     return Surface(HazardLink("hazard", hazards=hazards, weights=weights), Parts(nothing, nothing))
 
 
+def _rival_hazards(
+    data: Scaled, cause: int, weights: Floats, context: Context, options: Options
+) -> list[Surface]:
+    """A competing cause's hazard in each pair."""
+    if not of_cause(cause, data.source.sample).observed.any():
+        return [_no_hazard(pair, cause, weights) for pair in data.pairs]
+    return [
+        fit.surface for fit in _fit_hazard(data, cause, weights, context, options, lambda: None)
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """The fit of two arms, or of the only one."""
+    """The fit as two arms see it, or as the only one does."""
 
     estimate: LearnedEstimate
     pseudo_outcomes: Floats
@@ -146,33 +159,24 @@ class _Member:
     censoring: Censoring
 
 
-@kept_threads()
-def _fit_member(
-    source: Source,
-    target: Target,
+def _member(
+    data: Scaled,
+    fit: LinkFit,
+    rivals: Sequence[Surface] | None,
     times: Floats,
-    estimand: str,
-    groups: Sequence[Ints],
-    options: Options,
-    report: Callable[[], object],
+    solver: str,
+    described: Callable[[LearnedEstimate, Scaled, Sequence[LinkFit]], LearnedEstimate],
 ) -> _Member:
-    data = Scaled.of(source, target, partial(on_grid, times), options.guidance)
-    context = context_of(data, options.plan, options.guidance)
+    """One pair's residuals and uncertainty. There are `rivals` if the estimand is an incidence."""
     sample = data.source.as_drawn()
-    weights = time_weights(times, estimand)
-    fit = _fit_hazard(data, 0, weights, context, options, report)
     link = fit.surface.link
     parts = fit.surface.parts
     assert isinstance(link, HazardLink) and parts.prognostic is not None
     survival = Survival(parts, link, learn_censoring(sample, len(times)))
-    if estimand in CAUSE_ESTIMANDS:
-        rivals = tuple(
-            _fit_hazard(data, cause, weights, context, options, lambda: None).surface
-            if of_cause(cause, sample).observed.any()
-            else _no_hazard(data, cause, weights)
-            for cause in range(1, source.causes)
+    if rivals is not None:
+        link = IncidenceLink(
+            "hazard", hazards=link.hazards, weights=link.weights, rivals=tuple(rivals)
         )
-        link = IncidenceLink("hazard", hazards=link.hazards, weights=weights, rivals=rivals)
         turned = Parts(parts.prognostic * -1.0, parts.effect * -1.0)
         survival = CompetingRisks(turned, link, survival.censoring)
     fits = [replace(fit, surface=Surface(survival.link, survival.parts))]
@@ -180,24 +184,21 @@ def _fit_member(
 
     pseudo = replace(data, source=data.source.map(survival.with_pseudo_outcomes))
 
-    estimate = debias(pseudo, fits, 1.0, options.plan.solver, is_censored=True)
+    estimate = debias(pseudo, fits, 1.0, solver, is_censored=True)
     corrector, residuals = _curve_residuals(data, fit, survival, estimate, times)
     summed = _of_estimand(corrector, residuals, survival, pseudo.source.stored.y)
-    estimate = with_correction(data, estimate, corrector.correction(summed))
-    estimate = describe(estimate, pseudo, fits, context.gate, groups)
-    unit = float(times[-1]) if estimand in ("rmst", "time_lost") else 1.0
-    report()
-    estimate = estimate.in_units(0.0, unit, (0.0, unit))
-    return _Member(estimate, unit * pseudo.source.sample.y, residuals, survival.censoring)
+    estimate = described(replace(estimate, correction=corrector.correction(summed)), pseudo, fits)
+    return _Member(estimate, pseudo.source.sample.y, residuals, survival.censoring)
 
 # %% ../../nbs/api/survival/10_fitting.ipynb #6a54bfdb
+@kept_threads()
 def fit_survival(
     source: Source,
     target: Target,
     schema: Schema,
     horizon: float,
     estimand: str,
-    options: Callable[[Source, int], Options],
+    options: Options,
     report: Callable[[], object],
 ) -> tuple[LearnedEstimate, CensoredTime]:
     """Estimate the effect on `estimand` at the `horizon`. Otherwise it is as `fit_default`."""
@@ -206,24 +207,35 @@ def fit_survival(
     names = schema.arm_names
     check_horizon(source, followed, schema.roles if len(names) <= 2 else list(map(repr, names)))
 
-    def fit(two: Source, arm: int) -> _Member:
-        groups = schema.encoder.groups()
-        return _fit_member(two, target, times, estimand, groups, options(two, arm), report)
+    data = Scaled.of(source, target, partial(on_grid, times), options.guidance)
+    context = context_of(data, options.plan, options.guidance)
+    weights = time_weights(times, estimand)
+    fits = _fit_hazard(data, 0, weights, context, options, report)
+    is_incidence = estimand in CAUSE_ESTIMANDS
+    causes = range(1, source.causes if is_incidence else 1)
+    rivals = [_rival_hazards(data, cause, weights, context, options) for cause in causes]
+    described = partial(describe, gate=context.gate, groups=schema.encoder.groups())
 
-    members = fit_members(source, names, fit)
+    def finish(k: int) -> _Member:
+        own = [by_pair[k] for by_pair in rivals] if is_incidence else None
+        return _member(data.pairs[k], fits[k], own, times, options.plan.solver, described)
+
+    members = for_each_pair(names, finish)
     estimates = [member.estimate for member in members]
-    estimate = combine_arms(source, target, estimates, options(source, TREATED_ARM).plan)
+    unit = float(times[-1]) if estimand in ("rmst", "time_lost") else 1.0
+    estimate = joined(data, estimates, options.plan).in_units(0.0, unit, (0.0, unit))
+    report()
     residuals = members[0].residuals
     if len(members) > 1:
-        scaled = estimate.scaler.source(source)
         models = [partial(one.to_average, columns=modelled_curves) for one in estimates]
         by_member = [member.residuals for member in members]
-        residuals = shared_residuals(scaled.stored, scaled.d, by_member, models)
+        residuals = shared_residuals(data.stored, source.d, by_member, models)
+    pseudo_outcomes = [unit * member.pseudo_outcomes for member in members]
     short = {site for member in members for site, _ in member.censoring.short_sites}
     outcome = censored_outcome(
         *(estimand, estimate.limits, schema.causes),
         follow_up=followed,
-        pseudo_outcomes=gathered(source.sample.arm, [member.pseudo_outcomes for member in members]),
+        pseudo_outcomes=gathered(source.sample.arm, pseudo_outcomes),
         residuals=residuals,
         uncensored=tuple(member.censoring.at_horizon() for member in members),
         unfollowed_sites=tuple(sorted(short)),

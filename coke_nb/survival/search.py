@@ -7,7 +7,9 @@ __all__ = ['HAZARD_FAMILY', 'over_chance', 'RiskSets', 'fit_shape', 'in_both_arm
            'HazardSearch']
 
 # %% ../../nbs/api/survival/04_search.ipynb #07105510
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -107,7 +109,7 @@ def fit_shape(rows: SourceRows, size: int, index: Floats, width: int = MODIFIERS
     centre = np.array([index.mean(), (index @ DIFFERENCE).mean()])
     hazards = Hazards(np.zeros(size), period, np.zeros((period.max() + 1, MODIFIERS)), centre)
     c = hazards.modifiers(index, rows.arm)[:, :width]
-    for _ in range(SETTINGS.newton_steps if period.any() else 0):
+    for _ in range(SETTINGS.newton_steps if period.any() and width else 0):
         rates = hazards.rates(index, rows.arm)
         hazards = replace(hazards, baseline=sets.baseline(rates, period))
         scores, information = _scores(sets, hazards, rates, c)
@@ -151,6 +153,9 @@ class HazardLinearisation(Linearisation):
     hazards: Hazards
     information: Floats
 
+    def of_arms(self, arms: Sequence[int]) -> Self:
+        return replace(self, information=self.information[list(arms)])
+
     def variance(self, rows: SourceRows, mean: Floats) -> Floats:
         return np.ones(len(rows))
 
@@ -166,13 +171,16 @@ class HazardSearch(Search):
 
     def __init__(self, sample: SourceRows, d: int, size: int, context: Context) -> None:
         self.size = size
-        self.uncensored = product_limit(tally(size, as_censoring(size, sample), sample.weight))
+        arms = max(len(sample.arms), len(ARMS))
+        censored = tally(size, as_censoring(size, sample), sample.weight, arms)
+        self.uncensored = product_limit(censored)
         super().__init__(sample, d, HAZARD_FAMILY, context)
 
     def linearisation(self, index: Floats, noise: str) -> HazardLinearisation:
         rows = self.space.rows
-        hazards = fit_shape(rows, self.size, in_both_arms(index), width=1)
-        information = np.array([_information(hazards, self.uncensored, arm) for arm in ARMS])
+        arms = range(self.space.arms)
+        hazards = fit_shape(rows, self.size, in_both_arms(index), width=int(len(arms) == len(ARMS)))
+        information = np.array([_information(hazards, self.uncensored, arm) for arm in arms])
         linearisation = HazardLinearisation(
             self.family, Noise(), hazards=hazards, information=information
         )
