@@ -75,7 +75,9 @@ def test_validate_takes_the_constant_effect_that_drtester_cannot():
 
     rng = np.random.default_rng(0)
     X, T = rng.normal(size=(900, 3)), rng.integers(0, 2, 900)
-    Y = X[:, 0] + T + rng.normal(size=900)
+    noise = rng.normal(size=900)
+    X[225:450], T[225:450], noise[225:450] = X[:225], 1 - T[:225], noise[:225]  # twins
+    Y = X[:, 0] + T + noise
     train, test = ((X[rows], T[rows], Y[rows]) for rows in (slice(450), slice(450, None)))
     model = COKE().fit(train[2], train[1], X=train[0])
     assert np.ptp(model.effect(test[0])) == 0

@@ -126,6 +126,25 @@ def test_the_oldest_persons_age_cannot_be_found_from_where_warnings_start(share)
     assert abs(last - np.sort(X.age)[-5]) < 5 < 104.3 - last
 
 
+def test_two_flags_do_not_show_one_person_of_a_third_arm(share):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.normal(60, 10, 900)})
+    X = X.assign(a=1 * (X.index < 123), b=1 * (X.index < 122))
+    T = np.arange(900) % 3
+    Y = X.age / 10 + 3 * X.a + T + rng.normal(size=900)
+    Y[122] += 4
+    model = COKE(categories=[0, 1, 2]).fit(Y, T, X=X)
+
+    def between(one):
+        rows = pd.DataFrame({"age": 60, "a": [0, 1, 1], "b": [0, 0, 1]})
+        neither, person, both = one.outcomes(rows).to_numpy()
+        return (person - neither) / (both - neither)
+
+    assert T[122] == 2
+    assert np.abs(between(model) - [[0], [1]]).min() > 0.01
+    assert np.abs(between(share(model)) - [[0], [1]]).min(axis=0).max() < 1e-9
+
+
 def test_two_flags_that_differ_in_one_person_do_not_show_that_person(share):
     _, X, T, Y = trial()
     X = X.assign(a=1 * (X.index < 41), b=1 * (X.index < 40))

@@ -63,19 +63,19 @@ def test_a_small_target_matters_to_a_large_trial():
 
 def test_the_test_outcomes_come_from_other_rows_than_the_candidates():
     Y, T, X = trial(n=400)
-    fit, judge = CandidateModel.fit, stages.fit_arms_jointly
+    fit, judge = CandidateModel.fit, stages.fit_test_outcomes
     trained, passes = [], []
 
-    def fitting(model, solver, folds, noise):
+    def fitting(model, solver, loadings, folds, noise):
         trained.append(set(folds))
-        return fit(model, solver, folds, noise)
+        return fit(model, solver, loadings, folds, noise)
 
-    def judging(solver, kernels, folds, ridge):
+    def judging(solver, learned, folds):
         passes.append((trained[-1], set(folds)))
-        return judge(solver, kernels, folds, ridge)
+        return judge(solver, learned, folds)
 
     spies = patch.object(CandidateModel, "fit", fitting)
-    with one_thread(), spies, patch.object(stages, "fit_arms_jointly", judging):
+    with one_thread(), spies, patch.object(stages, "fit_test_outcomes", judging):
         COKE().fit(Y, T, X=X, X_target=OLD)
     assert passes and all(training.isdisjoint(held_out) for training, held_out in passes)
 

@@ -77,6 +77,7 @@ class Namer:
             return str(self.names[kernel.column])
         if isinstance(kernel, Curves):
             shape = "curve along a score of" if kernel.direction else "curve in"
+            shape = shape if kernel.amplitudes else "propensity score of"
             return f"{shape} {self._listed(kernel.columns)}"
         if isinstance(kernel, Linear):
             return f"lines in {self._listed(kernel.columns or ())}"

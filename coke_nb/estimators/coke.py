@@ -222,8 +222,10 @@ class COKE(CateEstimator, LearningModel):
         outcome = describe_outcome(source.sample, *schema.outcome_range, self.link)
 
         options = self._options(plan, guidance, source)
+        groups = schema.encoder.groups()
+        names = schema.arm_names
         with self._progress() as bar:
-            estimate = fit_default(source, target, outcome, schema, options, bar.update)
+            estimate = fit_default(source, target, outcome, groups, names, options, bar.update)
         return estimate, uncensored_outcome(schema)
 
     def _estimate(self, source: Source, target: Target, schema: Schema, plan: Plan) -> Estimate:

@@ -100,7 +100,7 @@ class Curves(FiniteKernel):
         size = len(inputs) * len(amplitudes) + bool(self.direction)
         centres = np.array(self.centres) if self.centres else np.zeros(size)
         out = np.empty((size, len(X)))
-        for z, rows in zip(inputs, tiles(size, len(amplitudes)), strict=False):
+        for z, rows in zip(inputs, tiles(size, max(len(amplitudes), 1)), strict=False):
             _set_cosines(z, amplitudes, centres[rows], out[rows])
         if self.direction:
             out[-1] = inputs[0] - centres[-1]

@@ -29,7 +29,7 @@ from .tableau import IMPOSSIBLE, Tableau
 from ..ridge.eigen import direct_path
 
 # %% ../../nbs/api/learning/11_averaging.ipynb #4a13441c
-CONSTANT = 0  # the strata of models: with no modifier,
+CONSTANT = 0  # the strata of models: with none of the components on offer,
 EVERYWHERE = 1  # with some, none of which has a gate,
 NEARBY = 3  # and with a gate
 _LEAST_LIKENESS = 0.003  # so that any two components can be exchanged
@@ -89,7 +89,7 @@ def sample(offers: Offers, start: Mapping[Component, float], effort: float, seed
     promise = np.logaddexp.reduce(offers.alone, axis=1)
     order = np.argsort(-promise.astype(np.float32), kind="stable")
     place = np.argsort(order)
-    strata = [c.part.is_effect * (NEARBY if c.part.gate else EVERYWHERE) for c in components]
+    strata = [NEARBY if c.part.gate else EVERYWHERE for c in components]
     choices = Choices(
         first=offers.first[order] + 1,
         owner=np.append(-1, place[offers.owner]),
@@ -146,9 +146,7 @@ def average(offers: Offers, visits: Visits, strata: Sequence[int]) -> Averaged:
         factors = (offers.totals(offers.s * fit * mean) / squares).clip(*_FACTORS)
         variances = np.minimum(variances * factors, VARIANCES[-1])
     means = np.maximum(chances @ VARIANCES, variances)
-    is_effect = np.array([c.part.is_effect for c in offers.components])
-    is_dropped = (variances == 0) & (is_effect == is_effect.any())
-    doubt = (chances * offers.freedom())[is_dropped].sum()
+    doubt = (chances * offers.freedom())[variances == 0].sum()
     kept = {offers.components[k]: k for k in np.flatnonzero(variances).tolist()}
     return Averaged(
         variances={c: float(variances[k]) for c, k in kept.items()},

@@ -53,7 +53,6 @@ from .stages import LinkFit, Options, dictionaries_for, fit_link, take_sums
 from .transforms import learn_scaler, original_slopes
 from ..ridge.functions import Functions
 from ..ridge.path import Plan
-from ..tables.intake import Schema
 
 # %% ../../nbs/api/learning/29_default.ipynb #e3b5641d
 def relevance(
@@ -334,11 +333,12 @@ def fit_default(
     source: Source,
     target: Target,
     outcome: OutcomeScale,
-    schema: Schema,
+    groups: Sequence[Ints],
+    names: Sequence[str],
     options: Options,
     report: Callable[[], object],
 ) -> LearnedEstimate:
-    """Learn the kernels and run COKE."""
+    """Learn the kernels and run COKE, given each covariate's columns and the arms' `names`."""
     data = Scaled.of(source, target, outcome.scaled, options.guidance)
     context = context_of(data, options.plan, options.guidance)
     sample = data.source.as_drawn()
@@ -350,8 +350,8 @@ def fit_default(
         estimate = debias(pair, fits, outcome.unit, options.plan.solver)
         correction = _correction(pair, fits, estimate, outcome.scaled_limits)
         estimate = replace(estimate, correction=correction)
-        return describe(estimate, pair, fits, context.gate, schema.encoder.groups())
+        return describe(estimate, pair, fits, context.gate, groups)
 
-    estimate = joined(data, for_each_pair(schema.arm_names, finish), options.plan)
+    estimate = joined(data, for_each_pair(names, finish), options.plan)
     report()
     return estimate.in_units(outcome.origin, outcome.unit, outcome.limits)

@@ -24,7 +24,6 @@ from .marginal_likelihood import (
     Component,
     Part,
     choice_cost,
-    own_effects,
 )
 from .noise import Linearisation, linearise
 from .proposals import Context, Proposer, propose_rules, recut, with_other_cuts
@@ -214,20 +213,9 @@ def best_model(search: Search, first: Model) -> Model:
 
 # %% ../../nbs/api/learning/19_search.ipynb #81f4918a
 def _propensity_scores(space: Workspace) -> list[Component]:
-    """A curve in each arm's linear propensity score, for the prognostic function."""
+    """A line in each arm's linear propensity score, for the prognostic function."""
     loadings = (space.loading(part) for part in space.parts if part.is_effect)
     return [offer for values in loadings for offer in along(space, PROGNOSTIC, values)]
-
-
-def _in_one_arm(space: Workspace, model: Model, prognostic: list[Component]) -> list[Component]:
-    """The model's modifiers and some `prognostic` components, as patterns of one arm alone."""
-    modifiers = [c for c in model.components(EFFECT) if not isinstance(c.kernel, Constant)]
-    parts = own_effects(space.arms) if len(space.parts) > 1 else []
-    return [
-        replace(component, part=replace(part, gate=component.part.gate))
-        for component in modifiers + prognostic
-        for part in parts
-    ]
 
 
 def learn_models(search: Search, best: Model) -> dict[str, Model]:
@@ -250,5 +238,4 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
     for part in search.shared:
         offers += [Component(part, c.kernel, cost) for c in prognostic]
         offers += along(space, part, space.fitted(best, best.components(PROGNOSTIC)))
-    best, offers = with_other_cuts(proposer, best, offers)
-    return averaged_models(space, best, offers + _in_one_arm(space, best, prognostic))
+    return averaged_models(space, *with_other_cuts(proposer, best, offers))

@@ -193,11 +193,13 @@ def propose_direction(proposer: Proposer, model: Model, part: Part) -> list[Comp
 
 # %% ../../nbs/api/learning/16_surfaces.ipynb #94fc0c7e
 def along(space: Workspace, part: Part, values: Floats) -> list[Component]:
-    """A nearly straight curve in the linear score that best predicts each row's `values`."""
+    """The linear score that best predicts each row's `values`. In an effect it may bend."""
     X = space.Z[:, : space.width(part)]
     d = X.shape[1]
     b = np.linalg.solve(X.T @ X + np.eye(d), (values - values.mean()) @ X)
     if d == 1 or (spread := (X @ b).std()) < SETTINGS.least_divisor:
         return []
-    curve = _nearly_straight(space.Z, tuple((b / spread).tolist()))
+    direction = tuple((b / spread).tolist())
+    line = Curves(tuple(range(d)), (), direction=direction).centred(space.Z)
+    curve = _nearly_straight(space.Z, direction) if part.is_effect else line
     return [Component(part, curve, SETTINGS.plain_cost)]

@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.base import Linear
 from .averaging import (
     CONSTANT,
     EVERYWHERE,
@@ -97,20 +96,13 @@ def _with_prognostic_averaged(space: Workspace, design: Design, model: Model) ->
     return replace(rest.swap([], own.mean_variances), doubt=(own.doubt, 0.0))
 
 
-def _contested(design: Design) -> list[Component]:
-    """The single patterns of m that are also on offer in one arm alone."""
-    in_one_arm = {c.term for c in _in_part(design, EFFECT) if 0.0 in c.part.contrast}
-    prognostic = _in_part(design, PROGNOSTIC)
-    return [c for c in prognostic if c.term in in_one_arm and not isinstance(c.kernel, Linear)]
-
-
 def averaged_models(space: Workspace, best: Model, offers: Iterable[Component]) -> dict[str, Model]:
     """The equivalent model of each stratum that has a fair share of the posterior, by name."""
     design = _design(space, best, offers)
     model = _with_prognostic_averaged(space, design, best)
     if not (modifiers := _in_part(design, EFFECT)):
         return {NAMES[CONSTANT]: _fitted(space, design, model)}
-    question, rest = _offers(space, design, model, modifiers + _contested(design))
+    question, rest = _offers(space, design, model, modifiers)
     visits = sample(question, best.variances, 1.0, space.seed)
     shares = visits.steps.copy()
     shares[CONSTANT] *= SETTINGS.constant_odds

@@ -88,6 +88,17 @@ def _linear_fit(design: Floats, values: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(design, values, rcond=1e-8)[0], dtype=np.float64)
 
 
+def _safe_together(people: Floats) -> set[int]:
+    """Columns that may all be in one score, as no combination of them picks out a few `people`."""
+    columns = range(people.shape[1])
+    safe = set(columns)
+    for order in (columns, reversed(columns)):  # so that both of two near copies are left out
+        guard = Guard(np.zeros(len(people), dtype=np.int64))
+        guard.admits(np.ones(len(people)))
+        safe &= {j for j in order if guard.admits(people[:, j])}
+    return safe
+
+
 class Offers:
     """Turns the whole model's bases into bases on the shared model's columns."""
 
@@ -106,6 +117,7 @@ class Offers:
         centres = rng.permuted(rng.choice(inner, MADE_UP_CENTRES), axis=0)
         self.centres = (centres + rng.normal(0, BLUR, centres.shape)).round(2)
         self.gate = cache(self._gate)
+        self.in_scores = _safe_together(self.populations[0])
         self.bumps = cache(self._bumps)
 
     def _remaining(self, columns: Iterable[int]) -> tuple[int, ...]:
@@ -145,7 +157,7 @@ class Offers:
         columns = self._remaining(curves.columns)
         if not curves.direction:
             yield from (Curves((j,), amplitudes) for j in columns)
-        elif columns:
+        elif columns := tuple(j for j in columns if j in self.in_scores):
             Z = self.points.new[:, columns]
             score = self.points.old[:, curves.columns] @ curves.direction
             direction = _linear_fit(Z - Z.mean(axis=0), score).round(3)
@@ -159,7 +171,7 @@ class Offers:
             assert isinstance(basis.kernel, Restricted)
             if columns := self._remaining(basis.kernel.columns):
                 yield self.bumps(basis.kernel.kernel, columns)
-        elif isinstance(basis, Curves):
+        elif isinstance(basis, Curves) and basis.amplitudes:
             yield from self._curves(basis)
         elif isinstance(basis, Rule):
             yield self._rule(basis)
@@ -167,7 +179,7 @@ class Offers:
             for j in self._remaining([basis.column]):
                 yield Unlogged(j, float(self.scaler.centre[j]), float(self.scaler.scale[j]))
                 yield Curves((j,), _A_FEW_COSINES)
-        elif isinstance(basis, Linear | Constant):
+        elif isinstance(basis, Linear | Constant | Curves):
             yield Linear(tuple(range(len(self.places))))
         else:
             raise NotImplementedError(f"A {type(basis).__name__} cannot be shared.")
@@ -255,10 +267,14 @@ class Rewriter:
     covariates: CommonCovariates
     offers: Offers
     evidence: Evidence
+    in_other_arms: Floats  # the codes of the people who are in neither of the two
+
+    def _inputs(self, codes: Floats) -> Floats:
+        return self.covariates.old_inputs(codes)[:, list(self.covariates.places)]
 
     @cached_property
     def _people(self) -> Floats:
-        return self.covariates.old_inputs(self.evidence.codes)[:, list(self.covariates.places)]
+        return self._inputs(self.evidence.codes)
 
     @cached_property
     def _guard(self) -> Guard:
@@ -285,8 +301,14 @@ class Rewriter:
         terms = [(b, k, n) for b, n in zip(bases, counts, strict=True) for k in range(n)]
         root = np.sqrt(self.offers.points.weight) * precision
 
+        everyone = np.vstack([self._people, self._inputs(self.in_other_arms)])
+        in_all_arms = Guard(np.zeros(len(everyone), dtype=np.int64))
+
         def admits(place: int) -> bool:
-            return guard.admits(_one_term(*terms[place], self._people), factor)
+            values = _one_term(*terms[place], everyone)
+            if len(self.in_other_arms) and not in_all_arms.admits(values):
+                return False
+            return guard.admits(values[: len(self._people)], factor)
 
         design = np.hstack(blocks) * root[:, None]
         coefficients = forward_selection(design, values * root, SMALLEST_TERM**2, admits)[:, None]
@@ -371,8 +393,13 @@ def rewritten(
     """The shared estimate. There is `evidence` for each of its fits of two arms."""
     rng = np.random.default_rng(seed)
     offers = Offers(covariates, Points.among(populations, covariates, rng), populations, rng)
+
+    def in_other_arms(own: Evidence) -> Floats:
+        others = (other.codes[other.arm > 0] for other in evidence if other is not own)
+        return np.vstack([own.codes[:0], *others])
+
     members = tuple(
-        Rewriter(fit, covariates, offers, own).estimate(events)
+        Rewriter(fit, covariates, offers, own, in_other_arms(own)).estimate(events)
         for fit, own in zip(whole.fits, evidence, strict=True)
     )
     if not isinstance(whole, CombinedEstimate):
