@@ -50,7 +50,6 @@ def coverage_of_rows() -> pd.DataFrame:
     censored = read("survival_coverage").query("quantity == 'single rows'")
     tables = {
         "coverage": read("coverage")[["row coverage", width]],
-        "search": read("search")[["row coverage", width]],
         "survival_coverage": censored[["coverage", "width over the ideal"]],
         "competing": read("competing")[["coverage: single rows", width]],
     }

@@ -90,7 +90,9 @@ def test_the_users_own_rule_is_valued_as_its_groups_are():
     # The two use different weights, and so differ by about a third of a standard error.
     study, arm = people(3600, 0), np.arange(3600) % 3
     y = means(study)[np.arange(3600), arm] + np.random.default_rng(2).normal(size=3600)
-    model = COKE(categories=ARMS).fit(y, np.array(ARMS)[arm], X=study, X_target=TARGET)
+    model = COKE(categories=ARMS).fit(
+        y, np.array(ARMS)[arm], X=study, X_target=TARGET, fixed_target=True
+    )
     fresh = pickle.loads(pickle.dumps(model))
     fresh._learn = None  # so that a refit would fail
     rule = fresh.rule(assign=lambda table: np.where(table.region == "north", "mail", "none"))

@@ -1,42 +1,33 @@
-"""What each ingredient of the default buys: the MSE without it, over the MSE with it.
+"""What each ingredient buys on new random problems: the MSE without it, over the MSE with it.
 
 The package has no switches for this. Each ingredient is removed by replacing one function.
 """
 
+import argparse
+import secrets
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import count, islice
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report, target_mse
-from benchmarks.methods import geometric_mean, ratio_of_means
-from benchmarks.problems import shifted, trials
-from benchmarks.problems.suite import PROBLEMS, Design
-from coke_nb import COKE
+from benchmarks.common import CHECKPOINTS, report
+from benchmarks.methods import paired_ratio
+from benchmarks.problems.generator import random_problem
+from benchmarks.scoring import our_scores
 from coke_nb.inference.scaling import Scaler
 from coke_nb.learning.noise import Noise
-from coke_nb.learning.prior import is_level
 from coke_nb.learning.settings import SETTINGS
 from coke_nb.learning.updating import step
 from coke_nb.studies import run
 
-SMOOTH_INTERACTION = Design(effect=lambda x: 1.5 * np.sin(x[:, 0]) * np.cos(x[:, 1]))
-EVERY_PROBLEM: dict[str, Any] = {**PROBLEMS, **trials.TUNING, **shifted.TUNING}
-CHOSEN = {
-    name: EVERY_PROBLEM[name]
-    for name in (
-        *("dense non-linear", "jump", "unequal noise", "counts", "additive earnings", "log income"),
-        *("modifiers in the young", "rough effect far away", "linear everywhere"),
-        "three factors, 30 columns",
-    )
-} | {"smooth interaction": SMOOTH_INTERACTION}
-DRAWS = 4
+PROBLEMS = 100
+MOST_ROWS = 4000  # Larger problems are passed over, for the sake of time.
 
 
 def replaced(name: str, value: Any) -> Callable[[], AbstractContextManager[Any]]:
@@ -48,24 +39,18 @@ def returning(value: Any) -> Callable[..., Any]:
 
 
 def best_alone(space: Any, model: Any, offers: Any) -> Any:
-    return {"everywhere": step(space, model, [c for c in offers if not is_level(c)])}
-
-
-def additive_never(search: Any, model: Any) -> Any:
-    return next(c for c in model.variances if is_level(c) and c.part.is_effect)
+    return {"everywhere": step(space, model, offers)}
 
 
 CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "nothing": nullcontext,
-    "the target": nullcontext,
     "the gate": replaced("default.learn_gate", returning(None)),
     "test outcomes": replaced("stages.SETTINGS", replace(SETTINGS, sharpness=0.0)),
-    "links": nullcontext,
-    "a constant difference": replaced("search._constant_difference", additive_never),
     "curves": replaced("proposals.Proposer.curves", returning([])),
     "rules": replaced("search.propose_rules", returning([])),
     "Matérn kernels": replaced("surfaces.MaternProposer._offers", returning([])),
     "directions": replaced("search.propose_direction", returning([])),
+    "risk and propensity scores": replaced("search.along", returning([])),
     "hidden factors": replaced("proposals.factor_directions", returning([])),
     "the noise model": replaced("noise.learn_noise", returning(Noise())),
     "logarithms": replaced("default.learn_scaler", Scaler.learn),
@@ -73,35 +58,44 @@ CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
 }
 
 
-def error_without(problem: str, ingredient: str, draw: int, seed: int) -> dict[str, float]:
+def errors(problem: int, seed: int) -> dict[str, Any]:
+    """The MSE without each ingredient, and the problem's kinds."""
     warnings.simplefilter("ignore")
-    study = CHOSEN[problem](draw)
-    model = COKE(progress=False, link="identity" if ingredient == "links" else "auto")
-    target = None if ingredient == "the target" else study.X_target
-    with CHANGES[ingredient]():
-        return {"mse": target_mse(model.fit(study.Y, study.T, X=study.X, X_target=target), study)}
+    drawn = random_problem(problem, arms="two")
+    sample = drawn.draw(0)
+    found: dict[str, Any] = {"modifiers": drawn.kinds["modifiers"]}
+    for ingredient, change in CHANGES.items():
+        with change():
+            found[ingredient] = our_scores(sample)["error"]
+    return found
 
 
-def summarised(mse: pd.DataFrame, ingredient: str) -> dict[str, Any]:
-    found = {
-        problem: ratio_of_means(runs[ingredient], runs["nothing"])
-        for problem, runs in mse.groupby("problem", sort=False)
-    }
-    ratios, std_errors = (column for _, column in pd.DataFrame(found).T.items())
-    mean, std_error = geometric_mean(ratios, std_errors)
-    extremes = {"least": ratios.min(), "greatest": ratios.max(), "greatest on": ratios.idxmax()}
-    return {"geometric mean": mean, "std error": std_error, **extremes}
+def summarised(runs: pd.DataFrame, ingredient: str) -> list[float]:
+    strong = runs[runs["modifiers"] == "strong"]
+    ratios = [paired_ratio(own[ingredient], own["nothing"]) for own in (runs, strong)]
+    return [len(runs), *ratios[0], *ratios[1], (runs[ingredient] / runs["nothing"]).max()]
 
 
 if __name__ == "__main__":
-    cells = [
-        {"problem": problem, "ingredient": name, "draw": draw}
-        for problem in CHOSEN
-        for name in CHANGES
-        for draw in range(DRAWS)
-    ]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=secrets.randbelow(10**9))
+    parser.add_argument("--problems", type=int, default=PROBLEMS)
+    options = parser.parse_args()
+    print(f"The seed is {options.seed}.", flush=True)
+
+    small = (k for k in count(options.seed) if random_problem(k, arms="two").rows <= MOST_ROWS)
+    cells = [{"problem": number} for number in islice(small, options.problems)]
     checkpoint = CHECKPOINTS / "benchmarks" / "ablation.jsonl"
-    runs = run(error_without, cells, 1, checkpoint=checkpoint, n_jobs=-1)
-    mse = runs.pivot_table("mse", ["problem", "draw"], "ingredient", sort=False)
-    rows = {name: summarised(mse, name) for name in CHANGES if name != "nothing"}
-    report("ablation", pd.DataFrame.from_dict(rows, orient="index").rename_axis("without"))
+    runs = run(errors, cells, 1, checkpoint=checkpoint, n_jobs=-1)
+    rows = {name: summarised(runs, name) for name in CHANGES if name != "nothing"}
+    columns = [
+        "problems",
+        "ratio",
+        "std error",
+        "with strong modifiers",
+        "its std error",
+        "greatest",
+    ]
+    report(
+        "ablation", pd.DataFrame(rows, columns).T.rename_axis("without").assign(seed=options.seed)
+    )

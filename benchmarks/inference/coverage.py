@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import CHECKPOINTS, coverage_table, fitted, report
-from benchmarks.problems.shifted import TUNING
 from benchmarks.problems.suite import DESIGNS, Design, curved, total
 from benchmarks.problems.trials import TRIALS, Trial, constant, exponential
 from coke_nb import COKE
@@ -33,14 +32,6 @@ GAUSSIAN = {
     ),
     "jump": DESIGNS["jump"],
 }
-SHIFTED = {
-    name: replace(TUNING[name], n=2000)
-    for name in (
-        "modifiers in the young",
-        "rough effect far away",
-        "binary, modifiers in the young",
-    )
-}
 LINKED = {
     "common events": replace(TRIALS["common events"], n=1000),
     "rare events": replace(TRIALS["rare events"], n=3000),
@@ -55,7 +46,7 @@ POPULATION = 500_000
 def draw(design: str, seed: int, n_target: int = 500) -> Study:
     if design == "paper":
         return simulate(n_target, n_source=1000, random_state=seed)
-    if problem := LINKED.get(design) or SHIFTED.get(design):
+    if problem := LINKED.get(design):
         return problem(seed, n_target)
     return replace(GAUSSIAN[design], n=1000)(seed, n_target)
 
@@ -98,7 +89,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=100)
     options = parser.parse_args()
     checkpoint = CHECKPOINTS / "benchmarks" / "coverage.jsonl"
-    names = ["paper", *GAUSSIAN, *LINKED, *SHIFTED]
+    names = ["paper", *GAUSSIAN, *LINKED]
     task = partial(intervals, {name: truths(name) for name in names})
     cells = [{"design": name} for name in names]
     runs = run(task, cells, options.runs, checkpoint=checkpoint, n_jobs=-1)

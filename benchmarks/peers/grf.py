@@ -40,7 +40,7 @@ def run_r(
 ) -> Floats:
     """The predictions of the forest that `fitting` makes. `arguments` start with seed, threads."""
     if shutil.which("Rscript") is None:
-        raise FileNotFoundError("This peer needs R with grf and dbarts, or pass --keep-peers.")
+        raise FileNotFoundError("This peer needs R with grf, and Rscript on the PATH.")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "source.txt", source)
