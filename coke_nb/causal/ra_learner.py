@@ -27,7 +27,7 @@ def in_cells(rows: SourceRows, weight: Floats | None = None, arms: int = len(ARM
 
 
 def by_arm(folds: Sequence[int], *given: Cell | None) -> dict[int, Cell]:
-    """Give each arm's cells in `folds` their role; None leaves an arm out."""
+    """Give each arm's cells in `folds` the role that is `given` for it; None leaves an arm out."""
     roles: dict[int, Cell] = {}
     for arm, role in enumerate(given):
         if role is not None and role.weight > 0:

@@ -87,11 +87,12 @@ class CombinedEstimate(LearnedEstimate):
         pair = replace(self, arms=tuple(self.arms[arm] for arm in arms), correction=None)
         signs = [s for s, arm in zip(DIFFERENCE.tolist(), pair.arms, strict=True) if arm]
         in_order = [self.members[arm - 1] for arm in sorted(pair.arms) if arm != CONTROL_ARM]
+        passes = {b"".join(f.losses.tobytes() for f in m.folds): m.folds for m in in_order}
         borrowed = [astuple(member.borrowing) for member in in_order if member.borrowing]
         return replace(
             pair,
             surfaces=described(pair.involved, signs),
-            folds=tuple(fold for member in in_order for fold in member.folds),
+            folds=tuple(fold for folds in passes.values() for fold in folds),
             uncertainty=min((member.uncertainty for member in in_order), key=lambda u: u.degrees),
             borrowing=Borrowing(*np.mean(borrowed, axis=0).tolist()) if borrowed else None,
         )
