@@ -1778,6 +1778,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                          'coke_nb/inference/combined.py'),
                                             'coke_nb.inference.combined.described': ( 'api/inference/combined.html#described',
                                                                                       'coke_nb/inference/combined.py'),
+                                            'coke_nb.inference.combined.distinct_passes': ( 'api/inference/combined.html#distinct_passes',
+                                                                                            'coke_nb/inference/combined.py'),
                                             'coke_nb.inference.combined.in_all_arms': ( 'api/inference/combined.html#in_all_arms',
                                                                                         'coke_nb/inference/combined.py')},
             'coke_nb.inference.corrected': { 'coke_nb.inference.corrected.CorrectedMeans': ( 'api/inference/corrected.html#correctedmeans',

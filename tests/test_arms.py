@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from pathlib import Path
 
 import dask
 import dask.dataframe as dd
@@ -358,7 +359,38 @@ def test_a_pair_describes_the_same_fits_whichever_arm_is_its_control():
     one, other = model.pair(*LABELS[1:]), model.pair(*LABELS[:0:-1])
     label = "Rows unlike the target"
     assert dict(one.summary().lines)[label] == dict(other.summary().lines)[label]
-    assert len(one.folds_) == len(other.folds_) == 2 * len(model.pair(*LABELS[:2]).folds_)
+    assert len(one.folds_) == len(other.folds_) == len(model.pair(*LABELS[:2]).folds_)
+
+
+@pytest.mark.parametrize("outcome", ["y", "died", "visits", "time"])
+def test_effects_hardly_depend_on_which_arm_is_the_control(outcome):
+    one, other = (fit(outcome, categories=order) for order in (LABELS, LABELS[::-1]))
+    arms = {"T0": LABELS[0], "T1": LABELS[1]}
+    error = np.ptp(one.ate_interval(**arms)) / 3.92
+    assert np.abs(one.effect(TARGET, **arms) - other.effect(TARGET, **arms)).max() < error / 4
+    assert abs(one.ate(**arms) - other.ate(**arms)) < error / 4
+
+
+def test_doses_that_share_a_modifier_gain_from_one_model():
+    sizes = np.array([0, 0.5, 0.7, 0.9, 1.0])
+    errors = np.zeros(2)
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X, T = rng.normal(size=(1500, 4)), np.arange(1500) % 5
+        pattern = 1 + np.sin(2 * X[:, 0])
+        Y = np.abs(X[:, 1]) + sizes[T] * pattern + rng.normal(size=1500)
+        together = COKE(categories=range(5)).fit(Y, T, X=X).const_marginal_effect(X)
+        apart = [COKE(categories=[0, arm]).fit(Y, T, X=X).effect(X) for arm in range(1, 5)]
+        truth = np.outer(pattern, sizes[1:])
+        errors += [np.mean((found - truth) ** 2) for found in (together, np.transpose(apart))]
+    assert errors[0] < 0.8 * errors[1]
+
+
+def test_a_report_says_how_the_arms_were_fitted(doses, tmp_path):
+    earlier = coke_nb.load(Path(__file__).parent / "saved" / "version_5_arms.coke")
+    for model, words in [(doses, "fitted in one model"), (earlier, "fitted against the control")]:
+        model.report(tmp_path / "report.html")
+        assert words in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
 
 import coke_nb
 from benchmarks.problems.trials import TRIALS
@@ -18,6 +19,22 @@ EVENTS = replace(TRIALS["common events"], n=600)(21, 200)
 
 def standard_error(model):
     return np.ptp(model.ate_interval()) / 3.92
+
+
+def test_many_weak_confounders_of_a_binary_outcome_invent_no_effect():
+    errors = np.zeros(2)
+    for seed in range(3):
+        rng = np.random.default_rng(100 + seed)
+        X = 1.0 * (rng.random((4000, 30)) < expit(0.7 * rng.normal(size=(4000, 1)) - 2.5))
+        burden = X @ np.linspace(0.05, 0.5, 30)
+        T = 1 * (rng.random(4000) < expit(0.5 - 0.8 * burden))
+        Y = rng.random(4000) < expit(burden - 2.5 - 0.5 * T)
+        plain = LogisticRegression().fit(np.c_[T, X], Y)
+        control, treated = (plain.predict_proba(np.c_[0 * T + arm, X])[:, 1] for arm in (0, 1))
+        truth = expit(burden - 3) - expit(burden - 2.5)
+        both = COKE().fit(Y, T, X=X).effect(X), treated - control
+        errors += [np.mean((effects - truth) ** 2) for effects in both]
+    assert errors[0] < 2 * errors[1]
 
 
 def test_a_multiplicative_effect_gets_the_log_link_and_gains_by_it():

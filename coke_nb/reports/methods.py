@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from ..fits.fitted import Fitted
 from ..fits.outcomes import is_hazard_ratio
+from ..inference.combined import distinct_passes
 from .markup import Section
 from .words import Writer, in_a_list
 from ..tables.baseline import Statistic
@@ -91,7 +92,12 @@ def _model(fitted: Fitted) -> Iterator[str]:
             "The prognostic function and the treatment effect had a kernel each, and the effect's "
             f"penalty was tuned on the target's covariates, as in the COKE method ({KIM})."
         )
-    if len(estimate.fits) > 1:
+    if len(distinct_passes(estimate.fits)) > 1:  # in a model that an earlier version saved
+        yield (
+            f"Each of {len(estimate.fits)} arms was fitted against the control in this way, and "
+            "all then shared the mean of those fits' control functions."
+        )
+    elif len(estimate.fits) > 1:
         yield (
             f"All {len(estimate.fits) + 1} arms were fitted in one model, with one prognostic "
             "function. A modifier could be shared among the arms, or be one arm's own."
