@@ -100,7 +100,6 @@ def test_only_the_needed_columns_are_read_and_in_few_passes(tables, monkeypatch)
 def test_two_links_share_a_pass_and_a_small_table_is_its_own_sample(rows, passes):
     rng, reads = np.random.default_rng(0), []
     table = pd.DataFrame(rng.integers(2, size=(rows, 3)), columns=["y", "t", "x"])
-    table["y"] = rng.poisson(2, rows)
 
     def read(part):
         reads.append(part)

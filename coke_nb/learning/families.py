@@ -123,7 +123,7 @@ def describe_outcome(sample: SourceRows, low: float, high: float, link: str) -> 
     spread = min(float(capped.std()), average - capped.min(), capped.max() - average)
     links = [Link("identity", average, spread if spread > 0 else 1.0)]
     if kind == "binary":
-        links = links if link == "identity" else [Link("logit")]
+        links.insert(0, Link("logit"))
     if kind == "positive":
         links.insert(0, Link("log", 0.0, average, ceiling=-math.log(average)))
     allowed = [option for option in links if link in ("auto", option.name)] or links

@@ -15,12 +15,21 @@ from scipy.special import expit
 from ..compute.threads import in_threads
 from ..inference.links import Link
 from .clusters import own_residual, within_correlation
+from .marginal_likelihood import EFFECT
 from .noise import linearise
 from .search import Search, best_model, first_model, learn_models, start_small
 from .settings import SETTINGS
+from .updating import step
 from .workspace import Model, noise_variance
 
 # %% ../../nbs/api/learning/20_link_choice.ipynb #3614c12e
+def _of_modifiers(search: Search, model: Model) -> float:
+    """The part of a model's complexity that its modifiers bring."""
+    if not (modifiers := model.components(EFFECT)):
+        return 0.0
+    return model.complexity - step(search.space, model.swap(modifiers, {}), parts=[]).complexity
+
+
 def link_shares(searches: Sequence[Search], models: Sequence[Model]) -> list[float]:
     """Each link's share, given its model. A link that is far behind gets none."""
     if len(searches) == 1:
@@ -45,6 +54,7 @@ def link_shares(searches: Sequence[Search], models: Sequence[Model]) -> list[flo
     whole += models[1].complexity - models[0].complexity
     in_arms = np.eye(space.arms)[rows.arm]
     of_effect = np.sum(score @ ((in_arms - np.average(in_arms, 0, weight)) * (first - second)))
+    of_effect += _of_modifiers(searches[1], models[1]) - _of_modifiers(searches[0], models[0])
     share = float(expit(of_effect + (whole - of_effect) / SETTINGS.baseline_discount))
     if min(share, 1 - share) < SETTINGS.least_link_share:
         share = float(round(share))

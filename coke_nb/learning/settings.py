@@ -146,7 +146,7 @@ class Settings:
     # The ratio between a model's three ridges. Test outcomes use the least of them.
     ridge_step: float = 4.0
     # How strongly the loss on the target moves the candidates' weights.
-    sharpness: float = 4.0
+    sharpness: float = 1.0
     # The rows from each arm and from the target that centres are drawn from.
     pool_rows: int = 500
     # Variances that are relative to the noise take it to be at most this.

@@ -89,11 +89,12 @@ NAMES = {CONSTANT: "constant", EVERYWHERE: "everywhere", NEARBY: "nearby"}
 
 
 def _with_prognostic_averaged(space: Workspace, design: Design, model: Model) -> Model:
-    """The model with each component of m at the posterior mean of its variance."""
+    """The model with the equivalent kernel of all the prognostic functions."""
     question, rest = _offers(space, design, model, _in_part(design, PROGNOSTIC))
     visits = sample(question, model.variances, SETTINGS.prognostic_effort, space.seed)
     own = average(question, visits, list(NAMES))
-    return replace(rest.swap([], own.mean_variances), doubt=(own.doubt, 0.0))
+    averaged = rest.swap([], own.variances)
+    return replace(averaged, doubt=(own.doubt, 0.0), mean_variances=own.mean_variances)
 
 
 def averaged_models(space: Workspace, best: Model, offers: Iterable[Component]) -> dict[str, Model]:
@@ -114,7 +115,7 @@ def averaged_models(space: Workspace, best: Model, offers: Iterable[Component]) 
             rest.swap([], own.variances),
             share=float(shares[stratum] / shares.sum()),
             doubt=(model.doubt[0], own.doubt),
-            mean_variances=own.mean_variances,
+            mean_variances=model.mean_variances | own.mean_variances,
         )
         models[NAMES[stratum]] = _fitted(space, design, averaged)
     return models
