@@ -7,7 +7,7 @@ policytree. The others are ours.
 import argparse
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -63,7 +63,6 @@ _MEANS = np.array([[3, 2, 1], [1.5, 2, 1.5], [-1.5, 0, 1.5]])
 _CHANCES = np.array([[0.2, 0.6, 0.2], [0.2, 0.6, 0.2], [0.4, 0.2, 0.4]])
 
 
-@cache
 def _test_set() -> tuple[Floats, Floats, float]:
     X = np.random.default_rng(0).random((TEST_ROWS, 10))
     means = _MEANS[_regions(X).astype(np.int64)]

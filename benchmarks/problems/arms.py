@@ -57,18 +57,6 @@ COVERAGE = {
     "3 doses, 10 sites": Design(doses(0.3, 0.6), 750, sites=10),
     "3 doses, censored": Design(doses(0.4, 0.8), 600, "censored"),
 }
-ACCURACY = {
-    "3 doses": Design(doses(0.4, 0.8), 1500),
-    "3, confounded": Design(
-        lambda z: [0, 0.5 * z[:, 1], z[:, 0] ** 2 / 3], 1500, is_confounded=True
-    ),
-    "4 constant": Design(lambda z: [0, 0.3, 0.5, 0.6], 1600),
-    "4, own modifiers": Design(
-        lambda z: [0, 0.5 * z[:, 1], z[:, 2] > 0.3, 0.6 * np.sin(2 * z[:, 0])], 1600
-    ),
-    "4 doses, binary": Design(doses(0.7, 1.2, 1.5), 2000, "binary"),
-    "6 doses": Design(doses(0.2, 0.4, 0.6, 0.7, 0.8), 1800),
-}
 
 
 def draw(design: Design, rng: np.random.Generator) -> dict[str, Any]:
