@@ -223,7 +223,8 @@ def learn_models(search: Search, best: Model) -> dict[str, Model]:
     proposer = search.proposer
     space = search.space
     offers = proposer.dense(PROGNOSTIC) + proposer.slopes(best, PROGNOSTIC)
-    offers += _propensity_scores(space)
+    if search.family.kind != "hazard":
+        offers += _propensity_scores(space)
     if not search.has_enough_events:
         return averaged_models(space, best, offers)
 
