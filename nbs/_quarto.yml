@@ -3,7 +3,7 @@ project:
   type: website
   output-dir: _docs
   post-render: site/after_render.ts
-  resources: [site/search.js]
+  resources: [site/search.js, site/narrow.js]
 
 website:
   title: coke_nb

@@ -1,7 +1,10 @@
 """The site's processors, its reference, and the check of stored outputs."""
 
+import ast
 import base64
+import inspect
 import re
+from collections import Counter
 
 import nbformat
 import pytest
@@ -14,7 +17,7 @@ from tools import ROOT
 from tools.check_outputs import problems
 from tools.quarto import with_quarto
 from tools.site.docstrings import arguments
-from tools.site.reference import members, public_names
+from tools.site.reference import call_of, members, public_names
 
 WARNED = new_output("stream", name="stderr", text="DataWarning: two rows")
 
@@ -89,9 +92,29 @@ def test_every_figure_is_described(code, expected):
     assert yaml.safe_load(cell.source.splitlines()[0][2:])["fig-alt"].startswith(expected)
 
 
+CALLS = [call for item in public_names() for call in (item, *members(item)) if call.is_called]
+
+
+def test_every_signature_in_the_reference_is_python_and_has_the_true_defaults():
+    for call in CALLS:
+        (definition,) = ast.parse(f"def f({call_of(call).partition('(')[2]}: ...").body
+        shown = [*definition.args.defaults, *filter(None, definition.args.kw_defaults)]
+        given = inspect.signature(call.value).parameters.values()
+        defaults = [p.default for p in given if p.default is not p.empty]
+        for node, default in zip(shown, defaults, strict=True):
+            if isinstance(default, str | int | float | None):
+                assert ast.literal_eval(node) == default, call.name
+
+
+def test_no_sentence_is_repeated_under_several_arguments_of_a_call():
+    for call in CALLS:
+        listed = arguments(call.value, call.owner)
+        counts = Counter(s for entry in listed for s in re.split(r"(?<=\.) ", entry.text))
+        assert max(counts.values(), default=1) == 1, (call.name, counts.most_common(1))
+
+
 def test_every_argument_of_every_public_call_is_explained_where_it_stands():
-    calls = [call for item in public_names() for call in (item, *members(item)) if call.is_called]
-    explained = {call.name: arguments(call.value, call.owner) for call in calls}
+    explained = {call.name: arguments(call.value, call.owner) for call in CALLS}
     lacking = [
         f"{name}: {entry.name}"
         for name, listed in explained.items()
@@ -101,6 +124,7 @@ def test_every_argument_of_every_public_call_is_explained_where_it_stands():
     assert not lacking
     survival = {entry.name: entry.text for entry in explained["SurvivalCOKE.fit"]}
     assert survival["W"].startswith("Confounders that only the source has")
+    assert survival["T"].startswith("The source's treatment")
 
 
 def test_the_sidebar_has_every_layer_and_every_page_of_the_reference():

@@ -1,7 +1,7 @@
 """Check the built site in headless Chromium, opened from the disk and with no network.
 
 It looks at links, maths, figures and the width of each page, on a laptop and on a phone. Then it
-copies some code, and searches for a call and for some warnings.
+copies some code, and searches for some names and some warnings.
 """
 
 import argparse
@@ -25,6 +25,18 @@ SITE = ROOT / "_docs"
 LAPTOP = ViewportSize(width=1366, height=768)
 PHONE = ViewportSize(width=390, height=844)
 
+# Each query, with the end of the link that its first result must have.
+SEARCHES = {
+    "effect_interval": "#COKE.effect_interval",
+    "COKE.fit": "#COKE.fit",
+    "SurvivalCOKE.fit": "#SurvivalCOKE.fit",
+    "model.ate()": "#COKE.ate",
+    "plots.effect": "plots.html#effect",
+    "RA learner": "api/causal/ra_learner.html",
+    "Matérn kernel": "api/kernels/matern.html",
+    "eigen-decomposition": "api/ridge/eigen.html",
+}
+
 ON_A_LAPTOP = """() => {
     const main = document.querySelector("main");
     const all = (selector, test) => [...main.querySelectorAll(selector)].filter(test);
@@ -45,6 +57,17 @@ ON_A_LAPTOP = """() => {
     ];
     if (!document.querySelector("#quarto-sidebar a.active")) found.push("not in the sidebar");
     all("details", () => true).forEach(folded => folded.open = false);
+    return found;
+}"""
+ON_A_PHONE = """async () => {
+    for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
+    const all = selector => [...document.querySelectorAll(`main ${selector}`)];
+    const found = all("table")
+        .filter(e => e.scrollWidth > e.clientWidth + 1)
+        .filter(e => !e.previousElementSibling?.matches(".scrolls:not([hidden])"))
+        .map(e => `no sign that it scrolls: ${e.textContent.trim().slice(0, 40)}`);
+    const hasContents = all(".contents").some(e => e.checkVisibility());
+    if (all("h2").length > 3 && !hasContents) found.push("no list of contents on a phone");
     return found;
 }"""
 LINKS = "() => [...document.querySelectorAll('a[href]')].map(link => link.href)"
@@ -84,6 +107,7 @@ def page_problems(page: Page, path: Path, screenshots: Path | None) -> Iterator[
     page.set_viewport_size(PHONE)
     if (width := page.evaluate("document.documentElement.scrollWidth")) > PHONE["width"]:
         yield f"{width} pixels wide on a phone"
+    yield from page.evaluate(ON_A_PHONE)
     picture("phone")
 
 
@@ -105,8 +129,10 @@ def first_result(page: Page, query: str) -> str:
 
 def use_problems(page: Page) -> Iterator[str]:
     page.set_viewport_size(LAPTOP)
-    if "#COKE.effect_interval" not in (link := first_result(page, "effect_interval")):
-        yield f"a search for a call leads to {link}"
+    for query, ending in SEARCHES.items():
+        is_built = (SITE / "api").exists() or not ending.startswith("api/")
+        if is_built and not (link := first_result(page, query)).endswith(ending):
+            yield f"a search for {query} leads to {link}"
     if len(messages := some_warnings()) < 3:
         yield "too few warnings were drawn to try the search"
     for message in messages:

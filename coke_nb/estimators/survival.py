@@ -111,6 +111,8 @@ class SurvivalCOKE(LearningModel):
     ) -> Self:
         """Learn the effect on survival from the source, tuned for the target.
 
+        Censoring may depend on `X`, `W` and the arm.
+
         Parameters
         ----------
         time : column of length n
@@ -120,12 +122,8 @@ class SurvivalCOKE(LearningModel):
             1 or True if the time ended in the event, and 0 or False if it was censored. With
             `cause`, 0 or False is still censoring, and any other number or label names a cause.
         T, X, W, X_target, target_weight, sample_weight, clusters, target_clusters, sites
-            As for `COKE.fit`. Censoring may depend on `X`, `W` and the arm.
-        fixed_target : bool
-            Whether the target is everyone of interest, such as all of a firm's customers, and not
-            a sample. Every interval then leaves out the target's sampling error, also for rows
-            that a later call passes.
-        randomised, external
+            As for `COKE.fit`.
+        fixed_target, randomised, external
             As for `COKE.fit`.
 
         Returns

@@ -63,7 +63,8 @@ if (pages.length > 0) {
         .replace(/(quarto-html\/quarto\.js") type="module"/, "$1 defer")
         .replace(/<script src="[^"]*" type="module"><\/script>\n?/g, "")
         .replace(/<script src="([^"]*)site_libs\/quarto-search\/quarto-search\.js"><\/script>(?!<)/,
-          '$&<script src="$1site/search.js"></script>')
+          '$&<script src="$1site/search.js"></script><script src="$1site/narrow.js"></script>')
+        .replace(/<mrow>(?=<mi[^>]*>\w+<\/mi><mo>(&#8289;|\u2061)<\/mo><\/mrow>)/g, '<mrow class="function">')
     );
   }
 }

@@ -8,7 +8,8 @@
   const SOURCE = 0.4; // A source notebook ranks below a page of the manual by this factor.
 
   // A name such as effect_interval is found whole, and by each of its parts.
-  const words = (text) => text.toLowerCase().match(/[\p{L}\p{N}_]+/gu) ?? [];
+  const unaccented = (text) => text.normalize("NFD").replace(/\p{M}/gu, "");
+  const words = (text) => unaccented(text).toLowerCase().match(/[\p{L}\p{N}_]+/gu) ?? [];
   const stem = (word) => word.replace(/(?<=...)(ing|ed|es|e|s)$/, "");
   const terms = (text) => words(text).flatMap((w) => (w.includes("_") ? [w, ...w.split("_")] : [w]));
   const escape = (text) => text.replace(/[&<>]/g, (c) => `&#${c.charCodeAt(0)};`);
@@ -47,6 +48,21 @@
     return Math.max(0, ...lengths);
   }
 
+  // 2 if the query is an entry's name in the reference, as "COKE.fit" is, and 1 if it is the end of it.
+  function named(entry, query) {
+    const [page, name = ""] = entry.href.toLowerCase().split("#");
+    const asked = query.trim().toLowerCase().replace(/^(coke_nb\.(\w+\.)?|model\.|\.)|\(.*$/g, "");
+    if (!page.startsWith("reference/") || !entry.section) return 0;
+    return name === asked || asked === `${page.slice(10, -5)}.${name}` ? 2 : Number(name.endsWith(`.${asked}`));
+  }
+
+  // Whether a heading has every word that was asked. Of a source notebook, only the title counts.
+  function isHeaded(entry, asked) {
+    const heading = words(entry.section || entry.title).map(stem);
+    const counts = !(entry.section && entry.href.startsWith("api/"));
+    return counts && asked.every((word) => heading.includes(word));
+  }
+
   function excerpt(text, asked) {
     const lower = text.toLowerCase();
     const longest = [...asked].sort((a, b) => b.length - a.length).find((w) => lower.includes(w));
@@ -64,15 +80,15 @@
       const rarity = Math.log(1 + entries.length / counts.size);
       for (const [k, count] of counts) scores[k] += (rarity * count) / (count + 1);
     }
-    const isNamed = (entry) => entry.href.startsWith("reference/") && entry.section === query.trim();
     return entries
       .map((entry, k) => ({
         entry,
-        exact: quoted(entry, query) + Number(isNamed(entry)),
+        exact: quoted(entry, query) + named(entry, query),
+        headed: Number(isHeaded(entry, asked)),
         score: scores[k] * (entry.href.startsWith("api/") ? SOURCE : 1),
       }))
       .filter(({ score }) => score > 0)
-      .sort((a, b) => b.exact - a.exact || b.score - a.score)
+      .sort((a, b) => b.exact - a.exact || b.headed - a.headed || b.score - a.score)
       .slice(0, SHOWN)
       .map(({ entry }) => ({ ...entry, text: excerpt(entry.text, asked) }));
   };

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -114,19 +115,29 @@ def as_markdown(text: str, here: str = "") -> str:
     return "".join(pieces)
 
 
-def signature(item: Public) -> str:
+def default_of(call: Any, parameter: inspect.Parameter) -> str:
+    """A default as Python code. A dataclass's factory is shown by the value that it makes."""
+    value = parameter.default
+    field = getattr(call, "__dataclass_fields__", {}).get(parameter.name)
+    if field is not None and callable(field.default_factory):
+        value = field.default_factory()
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+
+def call_of(item: Public) -> str:
     """The call as a user writes it, with defaults and no annotations."""
-    found = inspect.signature(item.value)
-    plain = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
-    inside = str(inspect.Signature(plain))[1:-1].replace("'", '"')
+    given = [p for p in inspect.signature(item.value).parameters.values() if p.name != "self"]
+    defaults = {p.name: default_of(item.value, p) for p in given if p.default is not p.empty}
+    bare = inspect.Signature([p.replace(annotation=p.empty, default=p.empty) for p in given])
+    names = str(bare)[1:-1].split(", ")
+    shown = [f"{name}={defaults[name]}" if name in defaults else name for name in names]
     name = f"{item.module}.{item.name}"
     if item.owner is not None:
         is_bound = inspect.ismethod(item.value)
         name = item.name if is_bound else f"model.{item.name.partition('.')[2]}"
-    if len(name + inside) + 2 > LINE:
-        split = re.sub(r", (?=\*|\w+(=|,|$))", ",\n    ", inside)
-        inside = f"\n    {split},\n"
-    return f"::: {{.signature}}\n```python\n{name}({inside})\n```\n:::"
+    if len(line := f"{name}({', '.join(shown)})") <= LINE:
+        return line
+    return "\n".join([f"{name}(", *(f"    {argument}," for argument in shown), ")"])
 
 
 def definitions(title: str, listed: list[Entry], here: str) -> Iterator[str]:
@@ -149,7 +160,7 @@ def entry_of(item: Public) -> Iterator[str]:
     """The signature, the prose, and the sections of one docstring."""
     parts = sections(item.value)
     if item.is_called:
-        yield signature(item)
+        yield f"::: {{.signature}}\n```python\n{call_of(item)}\n```\n:::"
     yield as_markdown(SEE_FOR_THE_REST.sub("", parts.pop("")), item.name)
     parts.pop("Parameters", None)
     if item.is_called and (listed := arguments(item.value, item.owner)):
