@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.provenance import RESULTS, ROOT, digest, record
 from coke_nb.data import Study
 
-ROOT = Path(__file__).parents[1]
-CHECKPOINTS = ROOT / ".checkpoints"
+
+def checkpoints() -> Path:
+    """The folder of finished runs. Each version of the code has its own, so none are mixed."""
+    return ROOT / ".checkpoints" / "benchmarks" / digest()
 
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
@@ -48,8 +51,9 @@ def memory_mb(field: str = "VmHWM") -> float:
 
 
 def report(name: str, table: pd.DataFrame) -> None:
-    """Print a table, and store it where the performance page reads it."""
-    table.to_csv(ROOT / "benchmarks" / "results" / f"{name}.csv", float_format="%.4g")
+    """Print a table, and store it for the performance page, with a record of its code."""
+    table.to_csv(RESULTS / f"{name}.csv", float_format="%.4g")
+    record(name)
     print(table.to_string(float_format="{:.4g}".format), end="\n\n", flush=True)
 
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import ROOT
+from benchmarks.provenance import ROOT
 
 RELEASES = ("b545ed1", "1f51351")  # the last two, with the later one first
 

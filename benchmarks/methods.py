@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, fitted
+from benchmarks.common import checkpoints, fitted
 from benchmarks.peers.grf import grf_effects
 from benchmarks.peers.regressions import REGRESSIONS, bcf_effects, regression_effects
 from benchmarks.problems.suite import Floats
@@ -48,7 +48,7 @@ def errors(
         for draw in range(count)
         for method in methods
     ]
-    path = CHECKPOINTS / "benchmarks" / f"{checkpoint}.jsonl"
+    path = checkpoints() / f"{checkpoint}.jsonl"
     runs = run(task, cells, 1, checkpoint=path, n_jobs=-1)
     return runs.pivot_table("error", ["problem", "draw"], "method", sort=False)
 

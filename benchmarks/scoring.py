@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS
+from benchmarks.common import checkpoints
 from benchmarks.methods import NO_TARGET, OURS, effects
 from benchmarks.peers.regressions import REGRESSIONS
 from benchmarks.problems.generator import Problem, Sample, random_problem
@@ -92,6 +92,7 @@ def scores(
     task: Callable[..., Any], cells: Sequence[Mapping[str, Any]], method: str, checkpoint: str
 ) -> pd.DataFrame:
     """One method's scores in each of the `cells`, in their order."""
-    path = CHECKPOINTS / "benchmarks" / f"scoreboard {checkpoint}.jsonl"
+    folder = checkpoints() if checkpoint == "now" else checkpoints().parent  # Rivals do not change.
+    path = folder / f"scoreboard {checkpoint}.jsonl"
     given = [{**cell, "method": method} for cell in cells]
     return run(task, given, 1, checkpoint=path, n_jobs=-1).drop(columns=["method", "repetition"])

@@ -1,11 +1,9 @@
 """The stored results, as the README and the performance page read them."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-RESULTS = Path(__file__).parent / "results"
+from benchmarks.provenance import RESULTS
 
 
 def read(name: str) -> pd.DataFrame:

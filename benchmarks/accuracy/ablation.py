@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.methods import paired_ratio
 from benchmarks.problems.generator import random_problem
 from benchmarks.scoring import our_scores
@@ -85,7 +85,7 @@ if __name__ == "__main__":
 
     small = (k for k in count(options.seed) if random_problem(k, arms="two").rows <= MOST_ROWS)
     cells = [{"problem": number} for number in islice(small, options.problems)]
-    checkpoint = CHECKPOINTS / "benchmarks" / "ablation.jsonl"
+    checkpoint = checkpoints() / "ablation.jsonl"
     runs = run(errors, cells, 1, checkpoint=checkpoint, n_jobs=-1)
     rows = {name: summarised(runs, name) for name in CHANGES if name != "nothing"}
     columns = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.arms import COVERAGE, HORIZON, draw, true_means
 from coke_nb import COKE, SurvivalCOKE
 from coke_nb.studies import run
@@ -39,7 +39,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=50)
     options = parser.parse_args()
     cells = [{"name": name} for name in COVERAGE]
-    checkpoint = CHECKPOINTS / "benchmarks" / "arms.jsonl"
+    checkpoint = checkpoints() / "arms.jsonl"
     runs = run(coverage, cells, options.runs, checkpoint=checkpoint, n_jobs=-1)
     by_design = runs.drop(columns="repetition").groupby("name", sort=False)
     table = pd.concat([by_design.size().rename("runs"), by_design.mean()], axis=1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report, seconds
+from benchmarks.common import checkpoints, report, seconds
 from benchmarks.methods import ratio_of_means
 from benchmarks.peers.competing import peer_effects
 from benchmarks.problems.competing import AT_HORIZON, HORIZON, PROBLEMS, SET_ASIDE, Problem, truths
@@ -111,7 +111,7 @@ if __name__ == "__main__":
     if "speed" in options.only:
         report("competing_speed", speed_table())
     if "accuracy" in options.only:
-        checkpoint = CHECKPOINTS / "benchmarks" / "competing.jsonl"
+        checkpoint = checkpoints() / "competing.jsonl"
         cells = [{"name": name} for name in PROBLEMS]
         runs = run(measure, cells, options.runs, checkpoint=checkpoint, n_jobs=options.jobs)
         report("competing", summary(runs))

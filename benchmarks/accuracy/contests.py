@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.special import logit
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.methods import geometric_mean, ratio_of_means
 from benchmarks.problems.contests import NIE_WAGER, nie_wager, remiro_azocar, remiro_azocar_truth
 from coke_nb import COKE
@@ -59,7 +59,7 @@ def acic() -> pd.DataFrame:
         effects = np.average(sets["tau_milli"], axis=1, weights=sets["a"]) / 1000
         truths = pd.DataFrame({"truth": effects, "sd": sets["sd_y"]}, sets["setting"])
     cells = [{"place": place} for place in range(len(truths))]
-    checkpoint = CHECKPOINTS / "benchmarks" / "contests.jsonl"
+    checkpoint = checkpoints() / "contests.jsonl"
     ours = run(effect_on_the_treated, cells, 1, checkpoint=checkpoint, n_jobs=-1)
     ours = ours.assign(method=OURS, setting=truths.index[ours["place"].to_numpy()])
     entries = pd.read_csv(FOLDER / "acic2016_entries.csv.gz")
@@ -80,7 +80,7 @@ def against_published_learners() -> pd.DataFrame:
     published = pd.read_csv(FOLDER / "nie_wager_results.csv.gz").query("method != 'oracle'")
     least = published[published["setup"].isin(list(NIE_WAGER))].groupby(keys)["mse"].min()
     cells = [dict(zip(keys, cell, strict=True)) for cell in least.index]
-    checkpoint = CHECKPOINTS / "benchmarks" / "nie wager.jsonl"
+    checkpoint = checkpoints() / "nie wager.jsonl"
     runs = run(mse_on_new_rows, cells, NIE_WAGER_RUNS, checkpoint=checkpoint, n_jobs=-1)
     ratios = runs.groupby(keys)["ours"].agg(["mean", "sem"]).div(least, axis=0)
     rows = {
@@ -125,7 +125,7 @@ def log_odds_ratio_errors(n: int, mean: float, seed: int) -> dict[str, float]:
 def against_regression() -> pd.DataFrame:
     """Our MSE beside that of a logistic regression with all interactions, by the trial's size."""
     cells = [{"n": n, "mean": mean} for n in (200, 400, 600) for mean in (0.45, 0.3, 0.15)]
-    checkpoint = CHECKPOINTS / "benchmarks" / "remiro azocar.jsonl"
+    checkpoint = checkpoints() / "remiro azocar.jsonl"
     runs = run(log_odds_ratio_errors, cells, REMIRO_AZOCAR_RUNS, checkpoint=checkpoint, n_jobs=-1)
     rows = {
         str(n): [

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from benchmarks.common import CHECKPOINTS, fitted, report
+from benchmarks.common import checkpoints, fitted, report
 from benchmarks.problems.real_trials import HILLSTROM, doubly_robust_scores, hillstrom
 from coke_nb import COKE
 from coke_nb.data import fetch_401k
@@ -29,7 +29,7 @@ def calibration_slope(mail: str, rows: int, seed: int) -> dict[str, float]:
 
 def calibration() -> pd.DataFrame:
     cells = [{"mail": mail, "rows": rows} for mail, rows in CALIBRATED]
-    checkpoint = CHECKPOINTS / "benchmarks" / "calibration.jsonl"
+    checkpoint = checkpoints() / "calibration.jsonl"
     runs = run(calibration_slope, cells, SPLITS, checkpoint=checkpoint, n_jobs=-1)
     quartiles = runs.groupby(["mail", "rows"], sort=False)["slope"].quantile(np.arange(1, 4) / 4)
     return quartiles.unstack().set_axis(["lower quartile", "median", "upper quartile"], axis=1)

@@ -1,7 +1,7 @@
 """The judge of every change to the default: new random problems, beside the last two releases.
 
 Each run draws its own problems. To resume or repeat a run, give the seed that it printed. After a
-change to the package, delete its checkpoint, "scoreboard now", and keep those of the others.
+change to the package, only our own fits are then made again.
 """
 
 import argparse

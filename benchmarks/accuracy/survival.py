@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import ROOT, in_fresh_process, report, seconds
+from benchmarks.common import in_fresh_process, report, seconds
 from benchmarks.methods import OURS, against_best_peer, errors
 from benchmarks.peers.survival import FOREST, PEERS, peer_effects
 from benchmarks.problems.suite import Floats
 from benchmarks.problems.survival import HELD_ASIDE, PUBLIC, TUNING, Followed
+from benchmarks.provenance import RESULTS
 from coke_nb import SurvivalCOKE
 
 SETS = {"tuning": TUNING, "held aside": HELD_ASIDE, "public": PUBLIC}
@@ -39,7 +40,7 @@ def error(problem: str, method: str, draw: int, seed: int) -> dict[str, float]:
 
 
 def peer_errors(keep: bool) -> pd.DataFrame:
-    path = ROOT / "benchmarks" / "results" / "survival_peers.csv"
+    path = RESULTS / "survival_peers.csv"
     if not keep:
         errors(error, DRAWS, PEERS, "survival peers").to_csv(path, float_format="%.5g")
     return pd.read_csv(path, index_col=[0, 1])

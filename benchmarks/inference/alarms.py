@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.real_trials import trial_table
 from benchmarks.problems.suite import PROBLEMS
 from benchmarks.problems.trials import HELD_ASIDE, TUNING
@@ -62,7 +62,7 @@ def simulated(problem: str, seed: int) -> dict[str, list[str]]:
 
 if __name__ == "__main__":
     cells = [{"problem": name} for name in SIMULATED]
-    runs = run(simulated, cells, 1, checkpoint=CHECKPOINTS / "benchmarks/alarms.jsonl", n_jobs=-1)
+    runs = run(simulated, cells, 1, checkpoint=checkpoints() / "alarms.jsonl", n_jobs=-1)
     found = dict(zip(runs["problem"], runs["warnings"], strict=True))
     found |= {name: messages(arguments) for name, arguments in real_files()}
     rows = {name: "; ".join(texts) for name, texts in found.items() if texts}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.peers import plain
 from benchmarks.problems.adversarial import DESIGNS, HORIZON, TARGET_ROWS, Design, draw, truths
 from coke_nb import COKE, SurvivalCOKE
@@ -118,7 +118,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    checkpoint = CHECKPOINTS / "benchmarks" / "averages.jsonl"
+    checkpoint = checkpoints() / "averages.jsonl"
     cells = [{"design": design} for design in DESIGNS]
     runs = run(averages, cells, parser.parse_args().runs, checkpoint=checkpoint, n_jobs=-1)
     report("averages", summary(runs))

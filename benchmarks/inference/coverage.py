@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import CHECKPOINTS, coverage_table, fitted, report
+from benchmarks.common import checkpoints, coverage_table, fitted, report
 from benchmarks.problems.suite import DESIGNS, Design, curved, total
 from benchmarks.problems.trials import TRIALS, Trial, constant, exponential
 from coke_nb import COKE
@@ -88,7 +88,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     options = parser.parse_args()
-    checkpoint = CHECKPOINTS / "benchmarks" / "coverage.jsonl"
+    checkpoint = checkpoints() / "coverage.jsonl"
     names = ["paper", *GAUSSIAN, *LINKED]
     task = partial(intervals, {name: truths(name) for name in names})
     cells = [{"design": name} for name in names]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, coverage_table, report
+from benchmarks.common import checkpoints, coverage_table, report
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE, TargetSummary
 from coke_nb.studies import run
@@ -92,6 +92,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     cells = [{"design": name} for name in DESIGNS]
-    checkpoint = CHECKPOINTS / "benchmarks" / "designs.jsonl"
+    checkpoint = checkpoints() / "designs.jsonl"
     runs = run(interval, cells, parser.parse_args().runs, checkpoint=checkpoint, n_jobs=-1)
     report("designs", coverage_table(runs, ["design"]))

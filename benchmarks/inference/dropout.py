@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE
 from coke_nb.studies import run
@@ -152,7 +152,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
-    checkpoint = CHECKPOINTS / "benchmarks" / "dropout.jsonl"
+    checkpoint = checkpoints() / "dropout.jsonl"
     cells = [{"name": name} for name in DESIGNS]
     runs = run(dropout, cells, options.runs, checkpoint=checkpoint, n_jobs=options.jobs)
     rows = {name: scores(own, str(name)) for name, own in runs.groupby("name", sort=False)}

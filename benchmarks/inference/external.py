@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.real_trials import hillstrom, trial_table, welfare
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE
@@ -163,7 +163,7 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     cells = [{"kind": kind, "errors": errors} for kind in KINDS for errors in BIASES]
-    checkpoint = CHECKPOINTS / "benchmarks" / "external.jsonl"
+    checkpoint = checkpoints() / "external.jsonl"
     runs = run(borrowed, cells, options.runs, checkpoint=checkpoint, n_jobs=options.jobs)
     is_theirs = runs["kind"].str.startswith("A-TMLE")
     report("external_by_bias", scores(runs[~is_theirs], ["errors"]))

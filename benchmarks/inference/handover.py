@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE, SurvivalCOKE, load
 from coke_nb.studies import run
@@ -143,7 +143,7 @@ def new_table(table: str, seed: int) -> dict[str, float]:
 if __name__ == "__main__":
     for name in ("binary", "censored"):  # so that no run pays for loading compiled code
         handover(name, seed=0)
-    checkpoint = CHECKPOINTS / "benchmarks" / "handover.jsonl"
+    checkpoint = checkpoints() / "handover.jsonl"
     runs = run(
         handover, [{"name": name} for name in DESIGNS], RUNS, checkpoint=checkpoint, n_jobs=1
     )

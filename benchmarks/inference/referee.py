@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.inference.designs import covariates, schools, untreated
 from benchmarks.problems.suite import Floats, Surface
 from coke_nb import COKE
@@ -123,7 +123,7 @@ if __name__ == "__main__":
     parser.add_argument("--power-runs", type=int, default=200)
     options = parser.parse_args()
     shared: dict[str, Any] = {
-        "checkpoint": CHECKPOINTS / "benchmarks" / "referee.jsonl",
+        "checkpoint": checkpoints() / "referee.jsonl",
         "n_jobs": -1,
     }
     ratios = run(beside_doubleml, [{}], 6, **shared).drop(columns="repetition")

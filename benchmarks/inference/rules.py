@@ -17,7 +17,7 @@ from econml.policy import DRPolicyTree
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.common import CHECKPOINTS, report, seconds
+from benchmarks.common import checkpoints, report, seconds
 from benchmarks.problems.real_trials import trial_table, welfare
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE
@@ -236,7 +236,7 @@ if __name__ == "__main__":
     def study(
         task: Callable[..., dict[str, float]], cells: list[dict[str, Any]], runs: int
     ) -> pd.DataFrame:
-        checkpoint = CHECKPOINTS / "benchmarks" / f"rules_{task.__name__}.jsonl"
+        checkpoint = checkpoints() / f"rules_{task.__name__}.jsonl"
         return run(task, cells, runs, checkpoint=checkpoint, n_jobs=options.jobs)
 
     if options.only in (None, "speed"):

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.peers.aipw import aipw, boosted, linear
 from benchmarks.problems.selection import (
     PERIODS,
@@ -113,7 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--random-state", type=int, default=0)
     options = parser.parse_args()
-    checkpoint = CHECKPOINTS / "benchmarks" / f"selection {options.random_state}.jsonl"
+    checkpoint = checkpoints() / f"selection {options.random_state}.jsonl"
     arguments = {"checkpoint": checkpoint, "n_jobs": -1, "random_state": options.random_state}
     report("selection", summary(run(both, CELLS, options.runs, **arguments)))
     cells = [{"name": name} for name in REAL_OUTCOMES]

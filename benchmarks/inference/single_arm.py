@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit, logsumexp, softmax
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.real_trials import trial_table
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE, SurvivalCOKE, TargetSummary, unanchored
@@ -149,7 +149,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
-    folder = CHECKPOINTS / "benchmarks"
+    folder = checkpoints()
     cells = [{"scenario": name, "size": size} for name in SCENARIOS for size in SIZES]
     runs = run(
         designed, cells, options.runs, checkpoint=folder / "single_arm.jsonl", n_jobs=options.jobs

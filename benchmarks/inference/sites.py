@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize, stats
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.real_trials import trial_table
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE
@@ -173,7 +173,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     shared: dict[str, Any] = {
-        "checkpoint": CHECKPOINTS / "benchmarks" / "sites.jsonl",
+        "checkpoint": checkpoints() / "sites.jsonl",
         "n_jobs": -1,
     }
     report("sites_real", real_sites(shared))

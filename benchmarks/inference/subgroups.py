@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from coke_nb import COKE, SurvivalCOKE
 from coke_nb.studies import run
 
@@ -61,7 +61,7 @@ def subgroups(contrast: str, seed: int) -> dict[str, float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
-    checkpoint = CHECKPOINTS / "benchmarks" / "subgroups.jsonl"
+    checkpoint = checkpoints() / "subgroups.jsonl"
     cells = [{"contrast": contrast} for contrast in TRUTHS]
     runs = run(subgroups, cells, parser.parse_args().runs, checkpoint=checkpoint, n_jobs=-1)
     groups = runs.drop(columns="repetition").groupby("contrast", sort=False)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy.survival import fitted
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.survival import TUNING, Timed
 from coke_nb import TargetSummary
 from coke_nb.studies import run
@@ -62,7 +62,7 @@ def intervals(
 
 
 def coverage(runs: int) -> pd.DataFrame:
-    checkpoint = CHECKPOINTS / "benchmarks" / "survival coverage.jsonl"
+    checkpoint = checkpoints() / "survival coverage.jsonl"
     task = partial(intervals, {name: truths(problem) for name, problem in COVERED.items()})
     found = run(task, [{"design": d} for d in COVERED], runs, checkpoint=checkpoint, n_jobs=-1)
     found = found.assign(square=found["error"] ** 2, covers=found["covers"].astype(float))

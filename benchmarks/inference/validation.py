@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import CHECKPOINTS, report
+from benchmarks.common import checkpoints, report
 from benchmarks.problems.suite import Floats
 from coke_nb import COKE, SurvivalCOKE, Validation
 from coke_nb.studies import run
@@ -190,7 +190,7 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    checkpoint = CHECKPOINTS / "benchmarks" / "validation.jsonl"
+    checkpoint = checkpoints() / "validation.jsonl"
     cells = [{"name": name, "fit": fit} for name in DESIGNS for fit in range(FITS)]
     runs = run(validation, cells, options.runs // FITS, checkpoint=checkpoint, n_jobs=options.jobs)
     by_design = runs.drop(columns=["fit", "repetition"]).groupby("name", sort=False)

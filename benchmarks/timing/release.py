@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import ROOT, fitted, report, seconds
+from benchmarks.common import fitted, report, seconds
 from benchmarks.earlier import RELEASES, call_in, package_at
 from benchmarks.problems.arms import Design as Arms
 from benchmarks.problems.arms import doses, draw
 from benchmarks.problems.suite import Design
+from benchmarks.provenance import ROOT
 from coke_nb import COKE
 from coke_nb.data import Study, simulate
 
