@@ -30,6 +30,7 @@ website:
           - reference/learners.qmd
           - reference/studies.qmd
       - {section: "The paper, reproduced", contents: "studies/*.ipynb"}
+      - {section: For developers, contents: "developers/*.ipynb"}
       - section: Source notebooks
         contents:
           - {section: "Computing", href: api/compute/index.qmd, contents: "api/compute/*.ipynb"}

@@ -264,8 +264,8 @@ def test_imports_follow_the_layers():
     assert {user for user, used in crossings if used == "earlier"} == {"earlier", "saving"}
 
 
-def test_the_contributing_page_lists_the_layers_in_order():
-    page = (ROOT / "nbs/guide/13_contributing.ipynb").read_text(encoding="utf-8")
+def test_the_map_lists_the_layers_in_order():
+    page = (ROOT / "nbs/developers/01_map.ipynb").read_text(encoding="utf-8")
     places = [page.index(f"`{layer}`", page.index("## The layers")) for layer in LAYERS]
     assert places == sorted(places)
 

@@ -14,6 +14,6 @@ def layer_index(layer: str) -> str:
         lines.append(f"| [{title}]({path.name}) | {question} |")
     closing = (
         f"These notebooks export `coke_nb.{layer}`. "
-        "[Contributing](../../guide/13_contributing.ipynb) shows how the layers fit together."
+        "[The map](../../developers/01_map.ipynb) shows how the layers fit together."
     )
     return "\n".join([*lines, "", closing])
