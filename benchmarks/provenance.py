@@ -17,12 +17,14 @@ PRESENTATION = ("findings", "reports", "plots.py", "_modidx.py")
 
 
 def bare_code(source: str) -> str:
-    """A module without its comments, docstrings and layout."""
+    """A module without its comments, docstrings, error messages and layout."""
     tree = ast.parse(source)
     scopes = (ast.Module, ast.ClassDef, ast.FunctionDef)
     for node in ast.walk(tree):
         if isinstance(node, scopes) and ast.get_docstring(node):
             node.body[0] = ast.Pass()
+        if isinstance(node, ast.Raise):
+            node.exc = node.cause = None
     return ast.unparse(tree)
 
 

@@ -44,7 +44,7 @@ def _best_simple_peer(problem: Problem) -> str:
 
 
 def our_scores(sample: Sample, shows_target: bool = True, **options: Any) -> dict[str, float]:
-    """The MSE of the effects against the control, and the share that their intervals cover."""
+    """The MSE of the effects against the control, and the coverage of their intervals."""
     arms = range(sample.means.shape[1])
     model = COKE(progress=False, categories=list(arms), **options)
     model.fit(sample.Y, sample.T, X=sample.X, X_target=sample.X_target if shows_target else None)
@@ -53,7 +53,12 @@ def our_scores(sample: Sample, shows_target: bool = True, **options: Any) -> dic
     intervals = [model.effect_interval(target, T0=0, T1=arm) for arm in arms[1:]]
     lower, upper = np.transpose(intervals, (1, 2, 0))
     covered = (lower <= sample.effects) & (sample.effects <= upper)
-    return {"error": _mse(estimates, sample), "covered": float(covered.mean())}
+    scores = {"error": _mse(estimates, sample), "rows covered": float(covered.mean())}
+    if shows_target:
+        low, high = np.transpose([model.ate_interval(T0=0, T1=arm) for arm in arms[1:]])
+        ates = sample.population_means[1:] - sample.population_means[0]
+        scores["ATEs covered"] = float(np.mean((low <= ates) & (ates <= high)))
+    return scores
 
 
 def on_random_problem(problem: int, method: str, seed: int) -> dict[str, Any]:
@@ -61,7 +66,7 @@ def on_random_problem(problem: int, method: str, seed: int) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     drawn = random_problem(problem)
     sample = drawn.draw(0)
-    if method in (OURS, NO_TARGET) and (HAS_SEVERAL_ARMS or drawn.kinds["arms"] == "two"):
+    if method in (OURS, NO_TARGET) and HAS_SEVERAL_ARMS:
         return our_scores(sample, shows_target=method == OURS)
     if method == BEST_SIMPLE:
         error = _mse(_by_pairs(_best_simple_peer(drawn), sample), sample)

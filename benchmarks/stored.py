@@ -40,17 +40,3 @@ def coverage_of_averages() -> "pd.Series[float]":
     tables["survival"] = read("survival_coverage").query("quantity != 'single rows'")[["coverage"]]
     values = {name: pd.Series(table.to_numpy().ravel()) for name, table in tables.items()}
     return pd.Series(pd.concat(values).dropna().droplevel(1), dtype=float)
-
-
-def coverage_of_rows() -> pd.DataFrame:
-    """For each benchmark's designs, the share of rows covered, and the width over the ideal."""
-    width = "row half-width / 1.96 RMSE"
-    censored = read("survival_coverage").query("quantity == 'single rows'")
-    tables = {
-        "coverage": read("coverage")[["row coverage", width]],
-        "survival_coverage": censored[["coverage", "width over the ideal"]],
-        "competing": read("competing")[["coverage: single rows", width]],
-    }
-    return pd.concat(
-        {name: t.set_axis(["coverage", "width"], axis=1) for name, t in tables.items()}
-    )

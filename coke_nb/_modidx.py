@@ -2926,8 +2926,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                  'coke_nb/learning/surfaces.py'),
                                            'coke_nb.learning.surfaces.MaternProposer.afresh': ( 'api/learning/surfaces.html#maternproposer.afresh',
                                                                                                 'coke_nb/learning/surfaces.py'),
-                                           'coke_nb.learning.surfaces.MaternProposer.further': ( 'api/learning/surfaces.html#maternproposer.further',
-                                                                                                 'coke_nb/learning/surfaces.py'),
                                            'coke_nb.learning.surfaces.MaternProposer.waves': ( 'api/learning/surfaces.html#maternproposer.waves',
                                                                                                'coke_nb/learning/surfaces.py'),
                                            'coke_nb.learning.surfaces.MaternProposer.weights': ( 'api/learning/surfaces.html#maternproposer.weights',

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.accuracy.scoreboard import by_kind, worst_tenth
+from benchmarks.accuracy.scoreboard import COVERAGE, by_kind, worst_tenth
 from benchmarks.methods import OURS
 from benchmarks.problems.generator import KINDS, random_problem
 
@@ -18,7 +18,7 @@ def test_a_large_trial_shows_the_stated_truth(outcome, seed):
     problem = replace(random_problem(seed, outcome=outcome, **kinds), rows=100_000)
     sample = problem.draw(0)
     arms = pd.Series(sample.Y).groupby(sample.T)
-    assert (abs(arms.mean() - problem.means.mean(axis=0)) < 4 * arms.sem()).all()
+    assert (abs(arms.mean() - sample.population_means) < 4 * arms.sem()).all()
 
 
 def test_a_problem_without_modifiers_has_one_effect_and_is_repeatable():
@@ -29,8 +29,8 @@ def test_a_problem_without_modifiers_has_one_effect_and_is_repeatable():
 
 
 def test_ratios_are_paired_and_leave_out_problems_that_a_rival_did_not_meet():
-    runs = pd.DataFrame({OURS: [1, 20, 5], "rival": [4, 5, np.nan], "covered": 0.9, "rows": "few"})
-    runs = runs.assign(**dict.fromkeys(KINDS, "one"))
+    runs = pd.DataFrame({OURS: [1, 20, 5], "rival": [4, 5, np.nan], "rows": "few"})
+    runs = runs.assign(**dict.fromkeys(KINDS, "one"), **dict.fromkeys(COVERAGE, 0.9))
     found = by_kind(runs, ["rival"]).loc["all problems"]
     assert found["rival"] == pytest.approx(1)
     assert found["rival: std error"] == pytest.approx(np.log(4))

@@ -32,6 +32,7 @@ PROBLEMS = 300
 FOREST_ROWS = 3000  # A forest meets only the two-arm problems with up to this many rows.
 REAL_DRAWS = 16
 RESAMPLES = 1000
+COVERAGE = ["ATEs covered", "rows covered"]
 
 Cells = Sequence[Mapping[str, Any]]
 
@@ -45,7 +46,7 @@ def of_releases(task: Callable[..., Any], cells: Cells) -> dict[str, "pd.Series[
 
 
 def random_runs(seed: int, count: int, forests: Sequence[str]) -> pd.DataFrame:
-    """A row for each problem, with its kinds, each method's error, and our rows' coverage."""
+    """A row for each problem, with its kinds, each method's error, and our coverage."""
     numbers = np.random.default_rng(seed).integers(2**62, size=count).tolist()
     cells = [{"problem": number} for number in numbers]
     runs = scores(on_random_problem, cells, BEST_SIMPLE, "peers")
@@ -61,7 +62,7 @@ def random_runs(seed: int, count: int, forests: Sequence[str]) -> pd.DataFrame:
 
     for forest in forests:
         add(forest, (runs["arms"] == "two") & (runs["size"] <= FOREST_ROWS), "peers")
-    runs[[OURS, "covered"]] = scores(on_random_problem, cells, OURS, "now")[["error", "covered"]]
+    runs[[OURS, *COVERAGE]] = scores(on_random_problem, cells, OURS, "now")[["error", *COVERAGE]]
     add(NO_TARGET, runs["shift"] != "none", "now")
     add(SEPARATE, runs["arms"] != "two", "now")
     return runs
@@ -74,7 +75,7 @@ def by_kind(runs: pd.DataFrame, rivals: Sequence[str]) -> pd.DataFrame:
         groups |= {f"{kind}: {value}": own for value, own in runs.groupby(kind)}
     table = {}
     for name, own in groups.items():
-        row = {"problems": float(len(own)), "rows covered": own["covered"].mean()}
+        row = {"problems": float(len(own)), **dict(own[COVERAGE].mean())}
         for rival in rivals:
             row[rival], row[f"{rival}: std error"] = paired_ratio(own[OURS], own[rival])
         table[name] = row

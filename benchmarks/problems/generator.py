@@ -33,7 +33,7 @@ STRENGTHS = {"none": (0.0, 0.0), "weak": (0.08, 0.3), "strong": (0.4, 1.2)}  # t
 
 # Each kind's values, with their chances.
 KINDS: dict[str, Mapping[str, float]] = {
-    "covariates": dict.fromkeys(COVARIATES, 1),
+    "covariates": dict.fromkeys(COVARIATES, 1) | {"hidden factors": 0.5, "factors that act": 0.5},
     "outcome": {"normal": 3, "uneven noise": 2, "binary": 4, "count or cost": 2},
     "confounding": {"randomised": 2, "sparse": 1.5, "dense": 1.5},
     "modifiers": {"none": 3, "weak": 4, "strong": 3},
@@ -46,13 +46,14 @@ KINDS: dict[str, Mapping[str, float]] = {
 
 @dataclass(frozen=True)
 class Sample:
-    """A study, and each arm's true mean at each row of its target."""
+    """A study, and each arm's true mean at each row of its target and in that population."""
 
     Y: Floats
     T: NDArray[np.int64]
     X: pd.DataFrame
     X_target: pd.DataFrame
     means: Floats
+    population_means: Floats
 
     @property
     def effects(self) -> Floats:
@@ -83,7 +84,8 @@ class Problem:
         arm = (rng.random((self.rows, 1)) > self.propensity[source, :-1].cumsum(axis=1)).sum(axis=1)
         Y = self.noise(self.means[source, arm], source, rng)
         X, X_target = (pd.DataFrame(self.X[rows]).add_prefix("x") for rows in (source, target))
-        return Sample(Y, arm, X, X_target, self.means[target])
+        population_means = np.average(self.means, weights=self.in_target, axis=0)
+        return Sample(Y, arm, X, X_target, self.means[target], population_means)
 
 
 def _kinds(rng: Generator, fixed: Mapping[str, str]) -> dict[str, str]:
@@ -219,6 +221,8 @@ def random_problem(seed: int, **fixed: str) -> Problem:
     ratio = in_target / in_target.mean() / (in_source / in_source.mean())
     near = expit(3 * np.log(ratio + 1e-12) + 2)
 
+    if kinds["covariates"] == "factors that act":  # The truth follows each factor's total score.
+        Z = standardised(Z @ (np.corrcoef(Z.T) > 0.25))
     is_dense = {"dense": True, "sparse": False}.get(kinds["confounding"], rng.random() < 0.5)
     slopes = standardised((many_slopes if is_dense else few_slopes)(Z, rng))
     baseline = _baseline(Z, slopes, rng)

@@ -69,6 +69,7 @@ COVARIATES = {
     "normal": normal,
     "mixed": mixed,
     "hidden factors": factors,
+    "factors that act": factors,
     "rare indicators": rare_indicators,
     "real table": real,
 }

@@ -208,8 +208,7 @@ def best_model(search: Search, first: Model) -> Model:
     else:
         model = search.newton_step(model, "learned")
     _share(search, model)
-    pairs = [offer for part in search.parts for offer in search.materns.further(model, part)]
-    return grow(search, model, search.parts, pairs + _surfaces(search, model, search.shared))
+    return grow(search, model, search.parts, _surfaces(search, model, search.shared))
 
 # %% ../../nbs/api/learning/19_search.ipynb #81f4918a
 def _propensity_scores(space: Workspace) -> list[Component]:

@@ -112,11 +112,6 @@ class MaternProposer:
             offers.append(Component(part, context.materns[columns], cost))
         return offers
 
-    def further(self, model: Model, part: Part) -> list[Component]:
-        """Surfaces in the pairs that the model has not explained."""
-        surplus = self._pairs(model, part, [])
-        return self._offers(part, [divmod(k, len(surplus)) for k in top(surplus.ravel())])
-
     def afresh(self, model: Model, part: Part) -> list[Component]:
         """Surfaces that could do the work of the part's present components."""
         own = model.components(part)
