@@ -17,14 +17,11 @@ PRESENTATION = ("findings", "reports", "plots.py", "_modidx.py")
 
 
 def bare_code(source: str) -> str:
-    """A module without its comments, docstrings, error messages and layout."""
+    """A module without its comments, its layout, and the words of its docstrings and messages."""
     tree = ast.parse(source)
-    scopes = (ast.Module, ast.ClassDef, ast.FunctionDef)
     for node in ast.walk(tree):
-        if isinstance(node, scopes) and ast.get_docstring(node):
-            node.body[0] = ast.Pass()
-        if isinstance(node, ast.Raise):
-            node.exc = node.cause = None
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and " " in node.value:
+            node.value = ""
     return ast.unparse(tree)
 
 

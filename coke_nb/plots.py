@@ -423,7 +423,7 @@ def _ranking(ax: Axes, result: Validation) -> None:
     label = f"{1 - result.alpha:.0%} limits"
     ax.fill_between(curve.index, curve["lower"], curve["upper"], alpha=0.2, lw=0, label=label)
     ax.plot(curve.index, curve["estimate"], color="C0")
-    ax.axhline(0, color="0.4", ls="--", lw=1, label="an order by chance")
+    ax.axhline(0, color="0.4", ls="--", lw=1, label="a random ranking")
     ax.set_xlim(0, 1)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
 

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 def folder_or_skip(path, marker, what):
     if path and (Path(path) / marker).exists():
         return Path(path)
-    pytest.skip(f"{what} not found; see the contributing guide")
+    pytest.skip(f"{what} not found; see nbs/developers/03_test_data.ipynb")
 
 
 @pytest.fixture(scope="session")

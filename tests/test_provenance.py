@@ -4,7 +4,9 @@ import pytest
 
 from benchmarks.provenance import RESULTS, digest, recorded
 
-SOURCE = 'def f(x):\n    """Double it."""\n    if not x:\n        raise E("no")\n    return 2 * x\n'
+SOURCE = (
+    'def f(x):\n    """Double it."""\n    if not x:\n        raise E("not 0")\n    return 2 * x\n'
+)
 
 
 @pytest.mark.parametrize(
@@ -12,7 +14,7 @@ SOURCE = 'def f(x):\n    """Double it."""\n    if not x:\n        raise E("no")\
     [
         ("core.py", SOURCE.replace("2 * x", "3 * x"), False),
         ("core.py", SOURCE.replace("Double it.", "Twice x.") + "# a comment\n", True),
-        ("core.py", SOURCE.replace('"no"', '"none"'), True),
+        ("core.py", SOURCE.replace("not 0", "no zero"), True),
         ("other.py", SOURCE, False),
         ("plots.py", SOURCE, True),
     ],

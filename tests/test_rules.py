@@ -197,3 +197,25 @@ def test_validation_and_added_effects_take_several_arms(model):
     result = model.validate(*held_out, X=TARGET, propensity=1 / 3)
     pair = model.pair("none", "call").validate(*held_out, X=TARGET, propensity=0.5)
     assert result.tests.loc["call"].equals(pair.tests) and "T = mail" in repr(result)
+
+
+def test_the_verdict_sets_aside_arms_that_the_budget_cannot_give_to_everyone(tmp_path):
+    rng = np.random.default_rng(3)  # The seed 0 drew the regions.
+    treated = rng.integers(2, size=len(X))
+    model = COKE().fit(3 * treated + rng.normal(size=len(X)), treated, X=X)
+    rule = model.rule(cost=1.0, budget=0.5)
+    assert rule.gain().upper[1] < 0  # Treating everyone would be better, but costs twice as much.
+    rule.save(tmp_path / "a.rule")
+    for text in (str(rule), str(coke_nb.load(tmp_path / "a.rule"))):
+        assert "T = 1 for everyone (beyond the budget)" in text
+        assert "The rule beats giving everyone any single arm that the budget allows" in text
+
+
+def test_a_cost_in_money_with_a_binary_outcome_draws_a_warning_whose_advice_works():
+    rng = np.random.default_rng(3)  # The seed 0 drew the regions.
+    treated = rng.integers(2, size=len(X))
+    model = COKE().fit(rng.random(len(X)) < 0.3 + 0.3 * treated, treated, X=X)
+    with pytest.warns(coke_nb.DataWarning, match="outcome's whole range"):
+        assert model.rule(cost=12).shares[1] == 0
+    rule = model.rule(cost=12 / 300)
+    assert rule.shares[1] > 0.9 and "Warning" not in str(rule)

@@ -1,5 +1,8 @@
 """What the target does not give: a modifier that it lacks, and how its covariates go together."""
 
+import ast
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,3 +50,25 @@ def test_an_additive_effect_draws_no_such_warning(recwarn):
     model = COKE().fit(T * (X.a + X.b) + NOISE, T, X=X, X_target=table)
     assert not recwarn.list
     assert "as in the study" in dict(model.summary().lines)["Not in the table"]
+
+
+def test_a_median_alone_draws_a_warning_whose_advice_removes_the_bias(recwarn):
+    def fit(y, **statistics):
+        return COKE().fit(y, T, X=X, X_target=TargetSummary(500, medians={"a": 0.9}, **statistics))
+
+    y = T * 2 * X.a + NOISE  # The target's a is the study's plus 0.9, so its ATE is 1.8.
+    with pytest.warns(OverlapWarning, match="only the median of 'a'") as caught:
+        assert fit(y).ate_interval()[1] < 1.8
+    suggested = ast.literal_eval(re.search(r"means=(\{.*\})", str(caught[0].message))[1])
+    low, high = fit(y, means=suggested).ate_interval()
+    assert low < 1.8 < high
+    fit(T + 2 * X.a + NOISE)  # Here a only predicts the outcome.
+    assert not recwarn
+
+
+def test_the_share_of_one_grade_is_shown_and_is_not_passed_off_as_a_mean():
+    graded = X.assign(grade=np.arange(N) % 3)
+    table = TargetSummary(500, shares={"grade": {2: 0.15}})
+    balance = COKE().fit(T + NOISE, T, X=graded, X_target=table).balance()
+    assert np.isnan(balance.target["grade"])
+    assert balance.target["grade: 2"] == pytest.approx(0.15)

@@ -124,7 +124,8 @@ def some_warnings() -> list[str]:
 def first_result(page: Page, query: str) -> str:
     page.goto((SITE / "tutorials" / "quick_start.html").as_uri())
     page.fill(".aa-Input", query)
-    return str(page.locator(".aa-Item a").first.evaluate("link => link.href", timeout=10_000))
+    link = page.locator(".aa-Item a").first.evaluate("link => link.href", timeout=10_000)
+    return re.sub(r"\?q=[^#]*", "", link)
 
 
 def use_problems(page: Page) -> Iterator[str]:

@@ -135,11 +135,9 @@ class UnanchoredComparison(IndirectComparison):
             verb = "multiplied" if bias > 1 else "divided"
             return f"{verb} the estimate by {number(max(bias, 1 / bias))}"
 
-        first = "The interval includes no difference already, with no allowance for bias."
+        first = "The interval already includes the null, with no allowance for bias."
         if self.bias_to_null != null_of(self.contrast):
-            first = (
-                f"The interval would reach no difference if bias had {moved(self.bias_to_null)}."
-            )
+            first = f"The interval would include the null if a bias had {moved(self.bias_to_null)}."
         sizes = np.abs(_on_scale(self.left_out["bias"].tolist(), self.contrast))
         if np.isfinite(sizes).any():
             k = int(np.nanargmax(sizes))

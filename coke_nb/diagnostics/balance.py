@@ -89,15 +89,22 @@ def _stated(fitted: Fitted) -> Iterator[tuple[int, str]]:
         listed = [one for one in fitted.target.baseline.statistics if one.column == j]
         names = [name for name, _ in _terms(column, np.empty(0), np.empty(0))]
         shares = [int(one.reference) for one in listed if one.kind == "share"]
+        x = fitted.study.stored.Z[:, j]
+        is_complete = shares and len(shares) >= len(np.unique(x[~np.isnan(x)])) - 1
         if column.kind == "category" and len(shares) < len(names) - 1:
             yield from ((j, names[code]) for code in shares)
-        elif shares or any(one.kind == "mean" for one in listed):
+        elif is_complete or any(one.kind == "mean" for one in listed):
             yield from ((j, name) for name in names)
 
 
 def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame:
-    """Rows for the standard deviations and the medians in a table of statistics."""
+    """Rows for a table's standard deviations, its medians, and its shares of a number's values."""
     assert fitted.target.baseline is not None
+
+    def is_graded(j: int) -> bool:
+        x = groups[0].values[j]
+        return fitted.schema.x.columns[j].kind == "number" and len(np.unique(x[~np.isnan(x)])) > 2
+
     rows = {}
     for one in fitted.target.baseline.statistics:
         name = fitted.schema.x.names[one.column]
@@ -112,11 +119,12 @@ def _listed_spreads(fitted: Fitted, groups: Sequence[Marginals]) -> pd.DataFrame
                 (sds[1] - sds[0]) / pooled,
                 (sds[1] - sds[2]) / pooled,
             ]
-        elif one.kind in ("above", "below"):
+        elif one.kind in ("above", "below") or (one.kind == "share" and is_graded(one.column)):
             terms = replace(one, column=0).terms
             shares, variances = np.transpose([moments(terms(x[:, None]), w) for x, w in columns])
             gaps = (shares[1] - shares[[0, 2]]) / max(variances[:2].mean() ** 0.5, 1e-300)
-            rows[one.column, f"{name}: {one.kind} {one.reference:g}"] = [*shares, *gaps]
+            side = "" if one.kind == "share" else f"{one.kind} "
+            rows[one.column, f"{name}: {side}{one.reference:g}"] = [*shares, *gaps]
     return pd.DataFrame(rows, _TO_TARGET).T
 
 

@@ -150,7 +150,8 @@ class Overlap:
             "Unsupported": self._unsupported(),
             "Effective size": f"{self.effective_sample_size:,.1f} source rows, by {self.weighting}",
             "Largest shifts": ", ".join(f"{name} {d:+.2f} sd" for name, d in largest.items()),
-            "Worst case": f"R = {self.R:,.1f}, B = {self.B:,.1f}, for {self.kernel}{on}",
+            "Worst case": f"R = {self.R:,.1f}, B = {self.B:,.1f} (imbalance between the arms and "
+            f"between the populations, where 1 is none), for {self.kernel}{on}",
         }
         return Summary("Overlap", tuple(lines.items()))
 

@@ -14,7 +14,7 @@ from .checks import SampleAndExtremes, beyond_the_study, check_population
 from .dropout import dropout_findings
 from .imbalance import imbalance_left, not_randomised
 from .study_checks import check_study
-from .unmatched import joint_distribution, parts_conflict
+from .unmatched import joint_distribution, medians_alone, parts_conflict
 from ..findings.alerts import warn
 from ..findings.entries import OverlapWarning
 from ..findings.finding import Finding
@@ -74,7 +74,7 @@ def _checks(
     of_target = check_population(
         fitted, prepared.population, subset, "the target", prepared.target_argument
     )
-    of_unmatched = parts_conflict(fitted) + joint_distribution(fitted)
+    of_unmatched = parts_conflict(fitted) + joint_distribution(fitted) + medians_alone(fitted)
     return of_study + of_target + dropout_findings(fitted) + of_unmatched
 
 

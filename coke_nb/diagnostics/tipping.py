@@ -192,16 +192,14 @@ class TippingPoint:
         start = f"With T = {self.arms[arm]}"
         if not missing:
             return f"{start}, no outcome is missing."
-        start += f", {missing:.0%} would have no outcome."
+        start += f", an estimated {missing:.0%} of the target would have no outcome."
         if math.isnan(shift):
             return f"{start} No shift in those alone is enough to change that conclusion."
         size = f"{number(abs(change))} {'higher' if shift > 0 else 'lower'} on average"
         if self.scale != "outcome":
             what = "odds" if self.scale == "log odds" else "mean"
             size += f" ({number(math.exp(shift))} times the {what})"
-        return (
-            f"{start} The conclusion changes if theirs are {size} than those of people like them."
-        )
+        return f"{start} The conclusion changes if the missing outcomes are {size} than predicted."
 
     def sentences(self) -> list[str]:
         """The result in words."""

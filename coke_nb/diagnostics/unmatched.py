@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['NAMING_LEVEL', 'ASSUMED_REACH', 'MOST_TRACED', 'MeansOf', 'Answer', 'CONFLICT_LEVEL', 'MOST_PARTS',
-           'CORRELATION_CHANGE', 'slope_pvalue', 'Unmatched', 'fits_given_w', 'unmatched_columns', 'tested',
-           'assumed_means', 'assumed_ates', 'traced_tables', 'unmatched_sentences', 'parts_conflict',
-           'joint_distribution']
+           'CORRELATION_CHANGE', 'MEDIAN_MOVE', 'slope_pvalue', 'Unmatched', 'fits_given_w', 'unmatched_columns',
+           'tested', 'assumed_means', 'assumed_ates', 'traced_tables', 'unmatched_sentences', 'parts_conflict',
+           'joint_distribution', 'medians_alone']
 
 # %% ../../nbs/api/diagnostics/11_unmatched.ipynb #1a194e46
 import math
@@ -25,6 +25,7 @@ from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Floats
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
+from .balance import moments
 from ..findings.finding import Finding
 from ..findings.layout import number, p_value
 from ..fits.averagers import corrected_means
@@ -328,3 +329,42 @@ def joint_distribution(fitted: Fitted) -> list[Finding]:
     return [
         Finding("joint_distribution", threshold=CORRELATION_CHANGE, move=moves[largest], **facts)
     ]
+
+# %% ../../nbs/api/diagnostics/11_unmatched.ipynb #b1acde9e
+# A median with no mean draws a warning if a shift to it would move the answer this many errors.
+MEDIAN_MOVE = 0.5
+
+
+def medians_alone(fitted: Fitted) -> list[Finding]:
+    """A warning for each covariate whose mean matters, if the table gives only its median."""
+    table = fitted.target.baseline
+    if table is None or fitted.correction is None:
+        return []
+    medians = {s.column: s.reference for s in table.statistics if s.kind in ("above", "below")}
+    for statistic in table.statistics:
+        if statistic.kind in ("mean", "share"):
+            medians.pop(statistic.column, None)
+    if not medians:
+        return []
+    rows = fitted.target.held[:: math.ceil(len(fitted.target.held) / SAMPLE_ROWS)]
+
+    def answer(codes: Floats) -> float:
+        fits = fitted.estimate.contrasts(fitted.inputs(codes), fitted.contrast[None])[0][:, 0]
+        return float(np.average(fits, weights=rows.weight))
+
+    findings = []
+    study = fitted.study.stored
+    for j, median in medians.items():
+        mean, _ = moments(study.Z[:, j], study.weight)
+        known = study[~np.isnan(study.Z[:, j])]
+        middle = np.quantile(known.Z[:, j], 0.5, weights=known.weight, method="inverted_cdf")
+        shifted_mean = float(mean + median - middle)
+        matched_mean, _ = moments(rows.Z[:, j], rows.weight)
+        moved = rows.Z.copy()
+        moved[:, j] += shifted_mean - matched_mean
+        move = answer(moved) - answer(rows.Z)
+        if abs(move) > MEDIAN_MOVE * fitted.average().std_error[0]:
+            name = fitted.schema.x.names[j]
+            means = [matched_mean, shifted_mean]
+            findings.append(Finding("median_alone", column=name, means=means, move=move))
+    return findings

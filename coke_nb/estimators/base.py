@@ -644,7 +644,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         target_weight: Any = None,
         target_clusters: Any = None,
     ) -> pd.DataFrame:
-        """The target's ATE for every pair of arms, with intervals that hold together.
+        """The target's ATE for every pair of arms, with simultaneous intervals.
 
         Parameters
         ----------
@@ -844,7 +844,8 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         cost : dict, optional
             For each arm's label, its cost for one person in the outcome's unit: a number, the name
             of a covariate, or a column for the target's rows. Arms that are left out are free. A
-            cost that is not in a dict is that of every arm but the control.
+            cost that is not in a dict is that of every arm but the control. If the outcome is not
+            money, divide costs and budget by what one unit of the outcome is worth.
         budget : float, optional
             The most that may be spent, as a mean over everyone in the target. If the target is on
             Dask, it is met on a sample of 10,000.

@@ -169,8 +169,8 @@ OUTCOMES = {
         gravity=50,
     ),
     "event_named_for_censoring": _NAMED_FOR_CENSORING.then(
-        "If 1 marks censoring, as in ADaM's CNSR, pass {recoding}. If it does mark an event, pass "
-        "{confirmation} to silence this."
+        "If 1 marks censoring, as in ADaM's CNSR, pass {recoding}. If you have recoded it, as in "
+        "1 - CNSR, so that 1 marks an event, pass {confirmation} to silence this."
     ),
     "causes_named_for_censoring": _NAMED_FOR_CENSORING.then(
         "If it marks censoring, as in ADaM's CNSR, recode it so that censoring alone is 0."

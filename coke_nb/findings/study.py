@@ -195,8 +195,8 @@ TARGET = {
         "After weighting, an arm still differs from {population}: a group "
         "that is defined by {columns:joined} has a share that is off by {proportion:.0%}. If that "
         "group's outcomes differ in a way that the model missed, the averages are biased, and "
-        "their intervals may miss. If these rows were not the fit's target, fit again with them as "
-        "X_target. Otherwise, leave out the people of whom an arm has none.",
+        "their intervals may miss. If you asked about a new population, fit again with it as "
+        "X_target. Otherwise, exclude the target's subgroups that are absent from an arm.",
         "After weighting, an arm still differs from the target, in a group that is partly defined "
         "by {column}. The estimates there rest on the model, and the intervals may miss.",
         gravity=19,
@@ -245,6 +245,16 @@ TARGET = {
         "combination to X and to the table.",
         "The estimate depends on how {column} and {partner} go together in the target. The table "
         "does not say, so they were taken to do so as in the study. The interval leaves that out.",
+        gravity=20,
+    ),
+    "median_alone": on_overlap(
+        "The table gives only the median of {column!r}, and the answer depends on its mean. The "
+        "matched rows have a mean of {means[0]:.4g}, but the study's distribution would have one "
+        "of {means[1]:.4g} if it were shifted to that median. The estimate would then move by "
+        "about {move:+.3g}, which the interval leaves out. Add the target's mean to the table. If "
+        "it is not known, fit again with means={{{column!r}: {means[1]:.4g}}}, and report both.",
+        "The table gives only the median of {column}, and the estimate depends on its mean. Part "
+        "of the difference between the populations may remain, and the interval leaves that out.",
         gravity=20,
     ),
     "heavy_target_weights": on_overlap(

@@ -8,6 +8,9 @@ __all__ = ['KIM', 'REFERENCES', 'methods_section', 'assumptions']
 # %% ../../nbs/api/reports/07_methods.ipynb #4762a074
 from collections.abc import Iterator
 
+import numpy as np
+
+from ..causal.populations import NO_CLUSTER
 from ..fits.fitted import Fitted
 from ..fits.outcomes import is_hazard_ratio
 from ..inference.combined import distinct_passes
@@ -65,6 +68,8 @@ def _data(writer: Writer) -> Iterator[str]:
         yield "The arms were randomised, and the covariates did not contradict that."
     if fitted.study.weighted:
         yield "The study's sampling weights were used, and taken as known."
+    if fitted.target.baseline is None and np.ptp(fitted.target.held.weight) > 0:
+        yield "The target's rows were weighted. Its counts are of rows, and its means are weighted."
     if (table := fitted.target.baseline) is not None:
         listed = "; ".join(_statistic(one) for one in table.statistics)
         yield (
@@ -129,10 +134,12 @@ def _inference(fitted: Fitted) -> Iterator[str]:
     if fitted.target.is_fixed:
         sampling = "leave out the target's sampling error, as the target was taken to be fixed"
     yield f"Intervals used a sandwich variance{clustered} and {sampling}."
+    if not fitted.target.is_fixed and (fitted.target.held.cluster != NO_CLUSTER).any():
+        yield "That error allowed for the target's own clusters."
     if fitted.correction is not None:
-        yield "They had Satterthwaite's degrees of freedom."
+        yield "Intervals had Satterthwaite's degrees of freedom."
     if fitted.correction is not None and "ratio" in fitted.outcome.contrasts:
-        yield "They had a score correction for few events, and Fieller's limits for a ratio."
+        yield "Any ratio had Fieller's limits, and any risk or count with zeros a score interval."
     if fitted.schema.sites:
         verb = (
             "The outcome was averaged over"

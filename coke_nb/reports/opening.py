@@ -312,7 +312,7 @@ def _study(writer: Writer) -> str:
     text += f", in {study.clusters:,} clusters" * bool(study.clusters)
     text += f", at {len(fitted.schema.sites):,} sites" * bool(fitted.schema.sites)
     text += ", with sampling weights" * study.weighted + "."
-    text += " They were randomised." * fitted.is_randomised
+    text += " The study was randomised." * fitted.is_randomised
     if left := study.left_out.other_arms + study.left_out.weightless:
         text += (
             f" {capitalised(writer.shown.count(left))} more, in other arms or with no weight, are "

@@ -134,7 +134,7 @@ def _incidence_lines(
         treated, control = (
             fixed(table[start + arm]["estimate"], places) for arm in ("treated", "control")
         )
-        return f"{treated} treated, {control} control"
+        return f"{treated} if treated, {control} if not"
 
     lines = {"Arms in the target": arms("")}
     for cause in (curves.outcome.causes[place] for place in shown.causes[1:]):
@@ -163,7 +163,7 @@ def survival_lines(shown: Disclosure, average: Average, alpha: float) -> dict[st
     times = medians(curves.table(alpha)).T
     arms = [fixed(table.to_numpy()[0, arm], places_of(fitted)) for arm in (1, 0)]
     return {
-        "Arms in the target": "{} treated, {} control".format(*arms),
+        "Arms in the target": "{} if treated, {} if not".format(*arms),
         "Hazard ratio": ratio,
         "Hazards": _hazards(proportionality(curves), alpha),
         "Median survival": (
@@ -326,8 +326,8 @@ def _averages(shown: Disclosure, alpha: float) -> Lines:
         lines |= _risks(fitted, average, alpha)
     if abs(mean - ate) > _NOTABLE_GAP * average.std_error[0]:
         lines["Mean of effects"] = (
-            f"{fixed(mean, places)}. Quote the target ATE: it is corrected for the shrinkage that "
-            "makes each row's effect precise, and only it has a valid interval."
+            f"{fixed(mean, places)}. This plug-in mean is biased by shrinkage, so quote "
+            "the target ATE, which is debiased."
         )
     return lines | spread_line
 
@@ -370,7 +370,7 @@ def unmatched_lines(fitted: Fitted) -> Lines:
         texts = [f"{', '.join(names)}: {verdict}"]
     if fitted.target.baseline is None:
         return {"Not in the target": "; ".join(texts)} if found else {}
-    texts.append("how the covariates go together, which is taken to be as in the study")
+    texts.append("correlations are taken from the study")
     return {"Not in the table": "; ".join(texts)}
 
 
@@ -378,8 +378,8 @@ def _unlike_the_target(borrowing: Borrowing) -> str:
     if borrowing.far_share == 0:
         return "every row of the source is used alike"
     return (
-        f"{borrowing.far_share:.0%} of the source is unlike the target; models that take the "
-        f"effect's pattern to be the same there have {borrowing.borrowed_share:.0%} of the weight"
+        f"{borrowing.far_share:.0%} of the source is unlike the target; the probability that "
+        f"those rows have the same effect modifiers is put at {borrowing.borrowed_share:.0%}"
     )
 
 
@@ -422,7 +422,7 @@ def _means_and_pairs(shown: Disclosure, alpha: float) -> list[tuple[str, str]]:
     pvalue = joint_test_of(by_pair).pvalue
     verdict = "the arms differ" if pvalue <= alpha else "the differences may be chance"
     lines.append(("Joint test", f"{p_value(pvalue)}: {verdict}"))
-    lines.append(("Pairs", f"with {100 * (1 - alpha):g}% intervals that hold together"))
+    lines.append(("Pairs", f"with {100 * (1 - alpha):g}% simultaneous intervals"))
     for control, treated, value, low, high, pvalue in pair_table(by_pair, names, alpha).to_numpy():
         span = span_text(value, low, high, places)
         lines.append(("", f"{treated} against {control}: {span}, {p_value(pvalue)}"))

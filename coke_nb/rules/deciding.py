@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['CURVE_BUDGETS', 'RULE_UNSUPPORTED', 'Wishes', 'benefits_at', 'Chooser', 'people_of_target', 'chosen_policy',
-           'Decision', 'decide', 'unsupported_arms']
+           'Decision', 'decide', 'unsupported_arms', 'dear_arms']
 
 # %% ../../nbs/api/rules/07_deciding.ipynb #d86fba04
 import math
@@ -203,12 +203,14 @@ class Decision:
     curve: Floats  # the same for each budget, and then what its rule spends
     cheapest: int  # the arm that the curve starts from
     findings: tuple[Finding, ...]
+    over_budget: Sequence[int] = ()  # the arms that the budget cannot give to everyone
 
 
 def decide(fitted: Fitted, wishes: Wishes, refit: Callable[[], FoldFits]) -> Decision:
     """Choose a rule, or take the caller's, and value it."""
     rows, target, costs = people_of_target(fitted, wishes)
     policy = chosen_policy(fitted, wishes, target)
+    budget = checked_budget(wishes.budget, target.costs, target.weight)
     drawn = shuffled(np.arange(len(rows)), len(rows), fitted.seed) < SAMPLE_ROWS
     sample = People(rows.Z[drawn], rows.weight[drawn], target.benefits[drawn], target.costs[drawn])
     chooser = Chooser(fitted, wishes, sample)
@@ -232,7 +234,7 @@ def decide(fitted: Fitted, wishes: Wishes, refit: Callable[[], FoldFits]) -> Dec
     final = folds = _changes([policy, *along], sample, study, cheapest)
     if wishes.assign is None:
         fits = refit()
-        budgets.insert(0, math.inf if wishes.budget is None else float(wishes.budget))
+        budgets.insert(0, budget)
         views = ([chooser.seen_by(fit, own) for own in (sample, study)] for fit in fits.estimates)
         by_fold = (_changes(policies(t, budgets), t, s, cheapest) for t, s in views)
         folds = _across_folds(by_fold, fits.fold)
@@ -253,7 +255,8 @@ def decide(fitted: Fitted, wishes: Wishes, refit: Callable[[], FoldFits]) -> Dec
         gains=gains,
         curve=np.column_stack([curve, [sample.spending(own.arms(sample)) for own in along]]),
         cheapest=cheapest,
-        findings=tuple(unsupported_arms(fitted, rows[drawn], arms[drawn])),
+        findings=(*unsupported_arms(fitted, rows[drawn], arms[drawn]), *dear_arms(fitted, target)),
+        over_budget=np.flatnonzero(target.share @ target.costs > budget * (1 + 1e-12)).tolist(),
     )
 
 # %% ../../nbs/api/rules/07_deciding.ipynb #3befc6a9
@@ -270,3 +273,11 @@ def unsupported_arms(fitted: Fitted, rows: TargetRows, arms: Ints) -> Iterator[F
         if (share := float(np.average(is_lacking, weights=rows.weight))) > RULE_UNSUPPORTED:
             name = fitted.schema.arm_names[arm]
             yield Finding("rule_unsupported", proportion=share, treatment=name)
+
+
+def dear_arms(fitted: Fitted, target: People) -> Iterator[Finding]:
+    """A warning for each arm whose extra cost no outcome could repay, as if in another unit."""
+    reach = min(np.ptp(fitted.schema.outcome_range), np.ptp(fitted.estimate.limits))
+    for_everyone = target.share @ target.costs
+    for arm in np.flatnonzero(for_everyone - for_everyone.min() > reach):
+        yield Finding("cost_beyond_outcome", treatment=fitted.schema.arm_names[arm])

@@ -147,10 +147,14 @@ def leaf_sentence(condition: str, arm: Any) -> str:
     return f"Give T = {arm} " + ("to everyone" if condition == "everyone" else f"if {condition}")
 
 
-def _verdict(gains: pd.DataFrame) -> str:
-    arms = gains.iloc[:-1]
+def _verdict(gains: pd.DataFrame, over_budget: Sequence[int]) -> str:
+    """The rule beside the arms that could be given to everyone."""
+    arms = gains.iloc[[k for k in range(len(gains) - 1) if k not in over_budget]]
+    if arms.empty:
+        return "The budget cannot give any one arm to everyone."
     if (arms["lower"] > 0).all():
-        return "The rule does better than any one arm for everyone."
+        affordable = " that the budget allows" * bool(over_budget)
+        return f"The rule beats giving everyone any single arm{affordable}."
     rival = arms.index[int(arms["estimate"].to_numpy().argmin())]
     if arms["upper"].min() < 0:
         return f"T = {rival} for everyone does better than this rule, if it can be afforded."
@@ -171,8 +175,9 @@ def rule_summary(assigner: Assigner, labels: Sequence[Any]) -> Summary:
     rivals = [*(f"T = {label} for everyone" for label in labels), "the same shares at random"]
     for k, (rival, row) in enumerate(zip(rivals, limits, strict=True)):
         gain = fixed_interval(row, 0.05, decimals(limits)) if row.any() else "0, as it is that rule"
-        lines.append(("" if k else "Net gain", f"over {rival}: {gain}"))
-    lines.append(("In short", _verdict(gains)))
+        note = " (beyond the budget)" * (k in decision.over_budget)
+        lines.append(("" if k else "Net gain", f"over {rival}{note}: {gain}"))
+    lines.append(("In short", _verdict(gains, decision.over_budget)))
     lines += [("Warning", str(finding)) for finding in decision.findings]
     better = "higher" if decision.sign > 0 else "lower"
     return Summary(f"A rule for the target, where a {better} outcome is better", tuple(lines))

@@ -45,7 +45,7 @@ _TREE = Codec(_write_tree, _read_tree)
 _BRANCH = record(Tree, question=_QUESTION, yes=_TREE, no=_TREE)
 _DECISION = record(
     Decision,
-    *("sign", "shares", "leaf_shares", "spending", "gains", "curve", "cheapest"),
+    *("sign", "shares", "leaf_shares", "spending", "gains", "curve", "cheapest", "over_budget"),
     policy=one_of(tree=record(ByTree, tree=_TREE), price=record(BestArm, "price")),
     costs=record(Costs, "fixed", "covariate", "is_column"),
     findings=FINDINGS,
@@ -100,7 +100,7 @@ def read_rule(document: Document) -> tuple[Assigner, list[Any], Fitted | None]:
     if document["model"] is not None:
         check_shapes(document["model"])
         *_, model = from_document(document["model"])
-    decision = _DECISION.read(document["decision"], kernels)
+    decision = _DECISION.read({"over_budget": [], **document["decision"]}, kernels)  # optional
     estimate = None if model is None else model.estimate
     assigner = Assigner(INPUT.read(document["input"], kernels), decision, estimate)
     _check(assigner, document["labels"])

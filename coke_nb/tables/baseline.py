@@ -59,10 +59,12 @@ class TargetSummary:
     n : int
         The number of people that the statistics describe. Intervals allow for it.
     means, sds, medians : dict or Series, optional
-        A value for each named numeric covariate. A standard deviation needs its mean too.
+        A value for each named numeric covariate. A standard deviation needs its mean too. A median
+        is matched as a share of one half on each side, which corrects less than a mean does.
     shares : dict or Series, optional
         For each named covariate, a dict or Series from some of its levels to their shares, from
-        0 to 1. For a 0/1 covariate, the share of ones is enough.
+        0 to 1. For a 0/1 covariate, the share of ones is enough. For the share in a band, such as
+        those aged 75 or over, add a 0/1 column for it to `X`.
 
     Examples
     --------
@@ -131,7 +133,7 @@ def _position(encoder: Encoder, name: str) -> int:
     if j is None or encoder.columns[j].kind == "empty":
         raise ValueError(
             f"TargetSummary must name columns of X that have values; found {name!r}, while X has "
-            f"{encoder.names[:20]}. Correct the name, or leave that statistic out."
+            f"{encoder.names[:20]}. Correct the name, or add such a column to X."
         )
     return j
 

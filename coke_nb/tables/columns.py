@@ -326,10 +326,11 @@ def read(column: pd.Series, where: str, formats: Collection[str] = ()) -> Readin
     one = agreed(known)
     if known and one is None:
         kind = FORMATS[next(iter(known))][0]
+        cure = "read_csv's decimal= and thousands=" if kind == "number" else TO_DATES
         raise ValueError(
             f"{where} must have only one reading; found {kind}s held as text, such as "
             f"{list(reading.spellings[:3])}, which fit all of the formats {list(known)}. Convert "
-            f"it with {TO_DATES}, or read_csv's decimal= and thousands=."
+            f"it with {cure}."
         )
     if one is None and reading.kind == "category":
         one = agreed(by_format)

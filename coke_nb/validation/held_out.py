@@ -125,7 +125,7 @@ class Validation:
                 self.tests.T["slope"][["estimate", "lower", "upper"]], self.alpha, 2
             )
             lines["Calibration slope"] = f"{calibration}; 1 is ideal"
-            lines["Ranking"] = f"area {self._shown(ranking)}; {pvalue} for an order by chance"
+            lines["Ranking"] = f"AUTOC {self._shown(ranking)}; {pvalue} against a random ranking"
         lines["The rule"] = (
             f"treat the {self.treated_share:.0%} whose predicted benefit exceeds {self.cost:g}"
         )

@@ -63,6 +63,10 @@
     return counts && asked.every((word) => heading.includes(word));
   }
 
+  // Quarto would show a page's own entry above its sections, even above those that rank higher.
+  const isNotBelowItsSections = ({ entry }, k, ranked) =>
+    !ranked.slice(0, k).some((other) => other.entry.href.startsWith(`${entry.href}#`));
+
   function excerpt(text, asked) {
     const lower = text.toLowerCase();
     const longest = [...asked].sort((a, b) => b.length - a.length).find((w) => lower.includes(w));
@@ -90,6 +94,7 @@
       .filter(({ score }) => score > 0)
       .sort((a, b) => b.exact - a.exact || b.headed - a.headed || b.score - a.score)
       .slice(0, SHOWN)
+      .filter(isNotBelowItsSections)
       .map(({ entry }) => ({ ...entry, text: excerpt(entry.text, asked) }));
   };
 })();

@@ -28,7 +28,11 @@ PAGES = {
 }
 ESTIMATORS = ("coke", "survival")  # the pages that show every member of their class
 # The members that are public in classes other than the two estimators.
-MEMBERS = {"Fold": ("chosen", "penalty")}
+MEMBERS = {
+    "Fold": ("chosen", "penalty"),
+    "TreatmentRule": ("assign", "gain", "curve", "save"),
+    "UnanchoredComparison": ("shifted_test",),
+}
 # A signature that is longer than this has an argument to a line.
 LINE = 88
 
@@ -133,8 +137,9 @@ def call_of(item: Public) -> str:
     shown = [f"{name}={defaults[name]}" if name in defaults else name for name in names]
     name = f"{item.module}.{item.name}"
     if item.owner is not None:
+        instance = "result" if item.page == "results" else "model"
         is_bound = inspect.ismethod(item.value)
-        name = item.name if is_bound else f"model.{item.name.partition('.')[2]}"
+        name = item.name if is_bound else f"{instance}.{item.name.partition('.')[2]}"
     if len(line := f"{name}({', '.join(shown)})") <= LINE:
         return line
     return "\n".join([f"{name}(", *(f"    {argument}," for argument in shown), ")"])
