@@ -16,7 +16,7 @@ RIVALS = {
     "1f51351": "release 0.3",
     "the best simple peer": "plain regression",
     "grf": "grf",
-    "COKE(), never shown the target": "no target",
+    "COKE(), never shown the target": "no X_target",
     "a fit to each arm and the control": "separate fits",
 }
 
@@ -27,6 +27,10 @@ def _as_text(value: object) -> str:
     if not isinstance(value, int | float):
         return str(value)
     return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _heading(column: str) -> str:
+    return column.replace(" / ", " ÷ ").replace("width over", "width ÷").replace("peer", "rival")
 
 
 def _source(name: str) -> str:
@@ -51,6 +55,7 @@ def show(
         shown = shown.rename_axis(label)
     if None in shown.index.names:
         raise ValueError(f"The rows of {name} need a label.")
+    shown = shown.rename(columns=_heading)
     display(HTML(shown.reset_index().map(_as_text).to_html(index=False) + _source(name)))
 
 
@@ -97,32 +102,36 @@ def headlines() -> str:
     learners = read("nie_wager").loc["all"]
     small = read("remiro_azocar").loc["all"]
     board = read("scoreboard")
-    ratios = with_errors(board).loc["all problems"]
+    ratios = board.loc["all problems"]
     won = read("scoreboard_worst")["share won"]["the best simple peer"]
     averages = coverage_of_averages()
     rows = board["rows covered"]
     speed = read("speed").loc["COKE(), against grf"]
     million = read("scale_growth")["seconds"]["paper, 1,000,000 rows"]
     wide = read("release_waits")["seconds"]["300 columns, with a summary"]
+    censored = read("survival_coverage").query("quantity == 'single rows'")["coverage"]
+    least_censored = min(censored.min(), read("competing")["coverage: single rows"].min())
     lines = [
-        f"- **Accuracy on others' benchmarks.** In the ACIC 2016 contest, our root mean squared "
-        f"error is {ours / entry:.2f} of the best entry's; other data sets of that contest helped "
-        "to design our default. In the simulations of Nie and Wager (2021), our mean squared error "
-        f"(MSE) is {learners['ratio']:.2f} ± {learners['std error']:.2f} of the best published.",
-        f"- **Accuracy on our own random problems.** Our MSE is {ratios['grf']} of a causal "
-        f"forest's (grf), and {ratios['plain regression']} of the best plain regression's.",
-        f"- **Coverage.** Across our designs, 95% intervals for averages covered in "
-        f"{averages.min():.0%} to {averages.max():.0%} of runs, with a median of "
-        f"{averages.median():.0%}. Intervals for single rows covered {rows.min():.0%} to "
-        f"{rows.max():.0%} of rows, depending on the kind of problem.",
+        "- **Accuracy on others' benchmarks.** In the ACIC 2016 contest, our root mean squared "
+        f"error for the effect on the treated is {ours / entry:.2f} times the best entry's, though "
+        "we used other data sets of that contest in development. In the simulations of Nie and "
+        "Wager (2021), our mean squared error (MSE) for the CATE is "
+        f"{learners['ratio']:.2f} times the best that they published.",
+        f"- **Accuracy in our own simulations.** Our MSE for the CATE is {ratios['grf']:.2f} times "
+        f"that of grf's causal forest, and {ratios['the best simple peer']:.2f} times that of the "
+        "best of three plain regressions.",
+        "- **Coverage.** Across our scenarios, 95% intervals for the fitted target's averages "
+        f"covered in {averages.min():.0%} to {averages.max():.0%} of runs, with a median of "
+        f"{averages.median():.0%}. CATE intervals covered {rows.min():.0%} to {rows.max():.0%} of "
+        f"people, by kind of scenario, and as few as {least_censored:.0%} with censored times.",
         f"- **Speed.** On two cores, 5,000 rows take {speed['ours (s)']:.1f} s, against grf's "
         f"{speed['peer (s)']:.0f} s. A million rows take {million:.0f} s, and 5,000 rows with "
         f"300 columns take {wide:.0f} s.",
-        "- **Where we lose.** A plain regression wins when its model is right. It beat us on "
-        f"{1 - won:.0%} of our random problems. In the small trials of Remiro-Azócar, Heath and "
-        f"Baio (2022), our MSE is {small['ratio']:.2f} ± {small['std error']:.2f} times a logistic "
-        f"regression's. We also lose in {learners['cells'] - learners['cells won']:.0f} of Nie and "
-        f"Wager's {learners['cells']:.0f} settings, by {learners['worst']:.1f} times at worst.",
+        "- **Where we lose.** A correctly specified regression beats us. The best plain regression "
+        f"won in {1 - won:.0%} of our simulations. In the small trials of Remiro-Azócar, Heath and "
+        f"Baio (2022), our MSE is {small['ratio']:.2f} times a logistic regression's. We also lose "
+        f"in {learners['cells'] - learners['cells won']:.0f} of Nie and Wager's "
+        f"{learners['cells']:.0f} settings, by {learners['worst']:.1f} times at worst.",
     ]
     if len(out_of_date()):
         lines.append("\nSome of these figures are from an earlier version of the code.")
