@@ -60,10 +60,10 @@ def show(
 
 
 def with_errors(table: pd.DataFrame) -> pd.DataFrame:
-    """A column for each rival, of ratios with their standard errors."""
+    """A column for each rival, of ratios with their standard errors. A negative one is blank."""
     columns = {
         name: [
-            "" if np.isnan(error) else f"{ratio:.2f}\u00a0±\u00a0{error:.2f}"
+            f"{ratio:.2f}\u00a0±\u00a0{error:.2f}" if error >= 0 else ""
             for ratio, error in zip(table[rival], table[f"{rival}: std error"], strict=True)
         ]
         for rival, name in RIVALS.items()

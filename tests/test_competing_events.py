@@ -154,7 +154,8 @@ def test_every_cause_is_shown(relapse, tmp_path):
     lines = dict(relapse.summary().lines)
     assert "the risk of cause Relapse by time 2" in lines["Effect"]
     assert (
-        f"{table.estimate[RIVAL + 'treated']:.3g} treated" in lines[f"Competing cause {CAUSES[2]}"]
+        f"{table.estimate[RIVAL + 'treated']:.3g} if treated"
+        in lines[f"Competing cause {CAUSES[2]}"]
     )
     assert lines["Cause-specific"].startswith("hazard ratio") and "Hazard ratio" not in lines
     relapse.report(

@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks.common import checkpoints, report
 from benchmarks.methods import paired_ratio
-from benchmarks.problems.generator import random_problem
+from benchmarks.problems.generator import Problem, random_problem
 from benchmarks.scoring import our_scores
 from coke_nb.inference.scaling import Scaler
 from coke_nb.learning.noise import Noise
@@ -58,10 +58,15 @@ CHANGES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
 }
 
 
+def two_arm_problem(number: int) -> Problem:
+    """Every other problem has strong modifiers, as most ingredients matter only then."""
+    return random_problem(number, arms="two", **({"modifiers": "strong"} if number % 2 else {}))
+
+
 def errors(problem: int, seed: int) -> dict[str, Any]:
     """The MSE without each ingredient, and the problem's kinds."""
     warnings.simplefilter("ignore")
-    drawn = random_problem(problem, arms="two")
+    drawn = two_arm_problem(problem)
     sample = drawn.draw(0)
     found: dict[str, Any] = {"modifiers": drawn.kinds["modifiers"]}
     for ingredient, change in CHANGES.items():
@@ -83,7 +88,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     print(f"The seed is {options.seed}.", flush=True)
 
-    small = (k for k in count(options.seed) if random_problem(k, arms="two").rows <= MOST_ROWS)
+    small = (k for k in count(options.seed) if two_arm_problem(k).rows <= MOST_ROWS)
     cells = [{"problem": number} for number in islice(small, options.problems)]
     checkpoint = checkpoints() / "ablation.jsonl"
     runs = run(errors, cells, 1, checkpoint=checkpoint, n_jobs=-1)
