@@ -184,7 +184,7 @@ def beside_grf(name: str, decimals: int) -> dict[str, float]:
     }
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--jobs", type=int, default=-1)
@@ -202,3 +202,9 @@ if __name__ == "__main__":
     cases = {name: (name, 12) for name in DESIGNS} | {"ties": ("trial", 0)}
     compared = {label: beside_grf(*case) for label, case in cases.items()}
     report("validation_area", pd.DataFrame(compared).T.rename_axis("design"))
+
+
+if __name__ == "__main__":
+    from benchmarks.inference import validation as by_name  # so that workers can find the cache
+
+    by_name.main()
