@@ -49,7 +49,7 @@ def test_an_additive_effect_draws_no_such_warning(recwarn):
     table = TargetSummary(400, means={"a": 0.3, "b": 0.3})
     model = COKE().fit(T * (X.a + X.b) + NOISE, T, X=X, X_target=table)
     assert not recwarn.list
-    assert "as in the study" in dict(model.summary().lines)["Not in the table"]
+    assert "taken from the study" in dict(model.summary().lines)["Not in the table"]
 
 
 def test_a_median_alone_draws_a_warning_whose_advice_removes_the_bias(recwarn):
