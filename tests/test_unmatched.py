@@ -72,3 +72,13 @@ def test_the_share_of_one_grade_is_shown_and_is_not_passed_off_as_a_mean():
     balance = COKE().fit(T + NOISE, T, X=graded, X_target=table).balance()
     assert np.isnan(balance.target["grade"])
     assert balance.target["grade: 2"] == pytest.approx(0.15)
+
+
+def test_the_report_speaks_of_the_targets_clusters_only_if_it_has_its_own(tmp_path):
+    clusters = np.arange(N) // 10
+    table = {"X_target": TargetSummary(400, means={"a": 0.2})}
+    rows = {"X_target": X + 0.2, "target_clusters": clusters}
+    for target, has_clusters in ((table, False), (rows, True)):
+        COKE().fit(T + NOISE, T, X=X, clusters=clusters, **target).report(tmp_path / "r.html")
+        page = (tmp_path / "r.html").read_text(encoding="utf-8")
+        assert ("own clusters" in page) == has_clusters

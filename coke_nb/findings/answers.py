@@ -127,9 +127,9 @@ COMBINING = {
         "with a target that leaves them out, and decide for them on other grounds."
     ),
     "cost_beyond_outcome": on_data(
-        "The cost of T = {treatment} is more than the outcome's whole range, so no effect could "
-        "repay it. Costs must be in the outcome's unit. If they are in money, divide them and any "
-        "budget by what one unit of the outcome is worth."
+        "The mean cost of T = {treatment} is more than the outcome's whole range, so no effect "
+        "could repay it. Costs must be in the outcome's unit. If they are in money, divide them "
+        "and any budget by what one unit of the outcome is worth."
     ),
     "saved_rule_differs": on_data(
         "The saved rule rests on the model without its rows, and gives another arm to "

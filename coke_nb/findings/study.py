@@ -252,7 +252,9 @@ TARGET = {
         "matched rows have a mean of {means[0]:.4g}, but the study's distribution would have one "
         "of {means[1]:.4g} if it were shifted to that median. The estimate would then move by "
         "about {move:+.3g}, which the interval leaves out. Add the target's mean to the table. If "
-        "it is not known, fit again with means={{{column!r}: {means[1]:.4g}}}, and report both.",
+        "it is not known and the covariate is continuous, fit again with "
+        "means={{{column!r}: {means[1]:.4g}}}, and report both. If it has few values, give their "
+        "shares instead.",
         "The table gives only the median of {column}, and the estimate depends on its mean. Part "
         "of the difference between the populations may remain, and the interval leaves that out.",
         gravity=20,

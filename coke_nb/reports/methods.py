@@ -134,7 +134,8 @@ def _inference(fitted: Fitted) -> Iterator[str]:
     if fitted.target.is_fixed:
         sampling = "leave out the target's sampling error, as the target was taken to be fixed"
     yield f"Intervals used a sandwich variance{clustered} and {sampling}."
-    if not fitted.target.is_fixed and (fitted.target.held.cluster != NO_CLUSTER).any():
+    is_sampled = fitted.target.baseline is None and not fitted.target.is_fixed
+    if is_sampled and (fitted.target.held.cluster != NO_CLUSTER).any():
         yield "That error allowed for the target's own clusters."
     if fitted.correction is not None:
         yield "Intervals had Satterthwaite's degrees of freedom."
