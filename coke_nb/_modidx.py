@@ -183,6 +183,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                         'coke_nb.answers.groups._study_counts': ( 'api/answers/groups.html#_study_counts',
                                                                                   'coke_nb/answers/groups.py'),
                                         'coke_nb.answers.groups._table': ('api/answers/groups.html#_table', 'coke_nb/answers/groups.py'),
+                                        'coke_nb.answers.groups._unbalanced': ( 'api/answers/groups.html#_unbalanced',
+                                                                                'coke_nb/answers/groups.py'),
                                         'coke_nb.answers.groups._without_events': ( 'api/answers/groups.html#_without_events',
                                                                                     'coke_nb/answers/groups.py'),
                                         'coke_nb.answers.groups.codes_by_rule': ( 'api/answers/groups.html#codes_by_rule',

@@ -241,3 +241,22 @@ def test_a_table_expanded_from_counts_is_not_taken_for_copies():
     np.testing.assert_allclose(
         in_order, fit(y[shuffle], arm[shuffle], x[shuffle]).ate_interval(), atol=2e-3
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_groups_that_the_weights_cannot_match_draw_a_warning_whose_advice_works():
+    rng = np.random.default_rng(0)
+    source, target = (
+        pd.DataFrame(rng.normal(size=(n, 3)), columns=list("abc")) for n in (600, 900)
+    )
+    arm = rng.integers(2, size=600)
+    y = arm * 0.4 * source.eval("a * b > 0") + rng.normal(size=600)
+    model = COKE(progress=False).fit(y, arm, X=source, X_target=target)
+    model.effect_by_group(rng.integers(3, size=900))  # Such groups resemble the whole target.
+    with pytest.warns(OverlapWarning, match="differs from the group False in a, b. .* as a column"):
+        model.effect_by_group(target.eval("a * b > 0"))
+
+    source, target = (table.eval("agree = a * b > 0") for table in (source, target))
+    found = model.fit(y, arm, X=source, X_target=target).effect_by_group("agree")
+    means = y.groupby([source["agree"], arm]).mean().unstack()
+    np.testing.assert_allclose(found["effect"], means[1] - means[0], atol=0.05)

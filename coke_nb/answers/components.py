@@ -145,7 +145,7 @@ Ranking = dict[str, float]  # covariates with their relevance, the largest first
 _MOST_RANKED = 5
 _LEAST_RELEVANCE = 0.02  # of the largest
 # A summary names a modifier only if its p-value is at most this.
-_NAMING_LEVEL = 0.01
+_MODIFIER_LEVEL = 0.01
 
 
 def ranked(relevance: "pd.Series[float]") -> Ranking:
@@ -156,5 +156,5 @@ def ranked(relevance: "pd.Series[float]") -> Ranking:
 
 def backed_modifiers(fitted: Fitted, test: HeterogeneityTest, alpha: float) -> Ranking:
     """The covariates that the effect uses and that the test backs."""
-    backed = [name for name, p in test.covariates.items() if p <= min(alpha, _NAMING_LEVEL)]
+    backed = [name for name, p in test.covariates.items() if p <= min(alpha, _MODIFIER_LEVEL)]
     return ranked(relevance_table(fitted)["effect"].loc[backed])

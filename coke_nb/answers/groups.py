@@ -25,7 +25,8 @@ from ..causal.splitting import SAMPLE_ROWS
 from ..compute.arrays import Bools, Floats, Ints, comparable
 from ..compute.rows import Partitions
 from ..compute.threads import serial_blas
-from ..diagnostics.checks import SampleAndExtremes, unsupported
+from ..diagnostics.checks import FEW_ROWS, SampleAndExtremes, unsupported
+from ..diagnostics.imbalance import imbalance_left
 from ..findings.alerts import warn
 from ..findings.finding import Finding
 from ..fits.averagers import units_in
@@ -247,6 +248,20 @@ def _stored_codes(fitted: Fitted, by: Any, rows: TargetRows, codes: Ints) -> Int
     return codes_by_rule(fitted, rows, codes)
 
 
+def _unbalanced(groups: ByGroup, names: Sequence[Any]) -> list[Finding]:
+    """A warning for the first group that has no rule, and that the weights fail to match."""
+    fitted = groups.fitted
+    if fitted.correction is None or groups.stored_codes is not None:
+        return []
+    for name, rows in zip(names, groups.members, strict=True):
+        if len(rows) < FEW_ROWS:
+            continue
+        sample = SampleAndExtremes.drawn(Population(Partitions([rows])), fitted.seed).sample
+        for found in imbalance_left(fitted, sample, "X"):
+            return [Finding("group_unbalanced", group=repr(name), columns=found.facts["columns"])]
+    return []
+
+
 @serial_blas()
 def group_table(fitted: Fitted, by: Any, target: TargetInput, alpha: float) -> pd.DataFrame:
     """The average effect in each group of the population."""
@@ -264,6 +279,7 @@ def group_table(fitted: Fitted, by: Any, target: TargetInput, alpha: float) -> p
     )
     table.insert(0, "rows", groups.people())
     warn_of_small_groups(groups, names)
+    warn(_unbalanced(groups, names))
     table["unsupported"] = groups.unsupported(fitted.support(rows).score < 0.5)
     name = labels.name if isinstance(labels.name, str) else by if isinstance(by, str) else "group"
     return table.set_axis(pd.Index(names, name=name, tupleize_cols=False))

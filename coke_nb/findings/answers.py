@@ -47,6 +47,15 @@ AVERAGES = {
         gravity=35,
         is_aside=True,
     ),
+    "group_unbalanced": on_overlap(
+        "No simple rule in the covariates gives these labels, and after weighting, an arm still "
+        "differs from the group {group} in {columns:joined}. The groups' effects may be pulled "
+        "toward each other, and their intervals may miss. Add the labels to X and X_target as a "
+        "column, fit again, and pass its name as by.",
+        "Some subgroups could not be matched by weighting.",
+        gravity=35,
+        is_aside=True,
+    ),
     "groups_without_events": on_data(
         "In groups [{groups:joined}], an arm of the study has no events, or nothing but events. "
         "Their intervals allow for that, but a ratio may be zero, infinite or undefined (NaN). "
