@@ -1,4 +1,4 @@
-"""Regenerate the result tables in nbs/studies/results. An interrupted run resumes."""
+"""Regenerate the published methods' results in nbs/studies/results. An interrupted run resumes."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -19,36 +19,14 @@ OVERLAPS = [(1, 2), (4, 2), (1, 8), (4, 4)]
 
 
 def simulation_tables(runner: Runner, options: argparse.Namespace) -> Tables:
-    tables = [
-        simulations.panel_table(partial(runner, task, repetitions=repetitions))
-        for task, repetitions in (
-            (simulations.published_methods, options.repetitions),
-            (simulations.default_method, options.default_repetitions or options.repetitions),
-        )
-    ]
-    yield "simulations", tables[0].merge(tables[1], how="left")
+    run_cells = partial(runner, simulations.published_methods, repetitions=options.repetitions)
+    yield "simulations", simulations.panel_table(run_cells)
 
 
 def real_tables(runner: Runner, options: argparse.Namespace) -> Tables:
-    variants = ("cross-fitted", "one split", "default")
+    variants = ("cross-fitted", "one split")
     cells = [{"study": study, "variant": v} for study in real.STUDIES for v in variants]
     yield "real", real.score_table(runner(real.score_split, cells, 30))
-
-
-def default_tables(runner: Runner, options: argparse.Namespace) -> Tables:
-    """Rerun `COKE()` alone, and keep the stored results of the published methods."""
-    repetitions = options.default_repetitions or options.repetitions
-    ours = simulations.panel_table(
-        partial(runner, simulations.default_method, repetitions=repetitions)
-    )
-    stored = pd.read_csv(RESULTS / "simulations.csv").drop(columns="COKE()")
-    yield "simulations", stored.merge(ours, how="left")
-    cells = [{"study": study, "variant": "default"} for study in real.STUDIES]
-    stored = pd.read_csv(RESULTS / "real.csv").query("variant != 'default'")
-    yield (
-        "real",
-        pd.concat([stored, real.score_table(runner(real.score_split, cells, repetitions))]),
-    )
 
 
 def cell_means(
@@ -89,20 +67,18 @@ STUDIES = {
     "theory": theory_tables,
     "stages": stage_tables,
 }
-PARTS = STUDIES | {"default": default_tables}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(STUDIES))
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
     parser.add_argument("--repetitions", type=int, default=100, help="for each simulated cell")
-    parser.add_argument("--default-repetitions", type=int, help="fewer for COKE(), if you like")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     for study in options.only:
         checkpoint = ROOT / ".checkpoints" / "studies" / f"{study}.jsonl"
         runner = partial(run, checkpoint=checkpoint, n_jobs=options.jobs)
-        for name, table in PARTS[study](runner, options):
+        for name, table in STUDIES[study](runner, options):
             path = RESULTS / f"{name}.csv"
             table.to_csv(path, index=False, float_format="%.4g")
             print(f"wrote {path.relative_to(ROOT)}", flush=True)
