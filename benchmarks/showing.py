@@ -8,6 +8,7 @@ import pandas as pd
 from IPython.display import HTML, display
 from matplotlib.ticker import LogLocator
 
+from benchmarks.labels import LABELS
 from benchmarks.provenance import out_of_date, recorded
 from benchmarks.stored import coverage_of_averages, overall, read
 
@@ -55,8 +56,9 @@ def show(
         shown = shown.rename_axis(label)
     if None in shown.index.names:
         raise ValueError(f"The rows of {name} need a label.")
-    shown = shown.rename(columns=_heading)
-    display(HTML(shown.reset_index().map(_as_text).to_html(index=False) + _source(name)))
+    words = LABELS.get(name, {})
+    text = shown.reset_index().map(_as_text).replace(words).rename(columns=words)
+    display(HTML(text.rename(columns=_heading).to_html(index=False) + _source(name)))
 
 
 def with_errors(table: pd.DataFrame) -> pd.DataFrame:
@@ -107,23 +109,28 @@ def headlines() -> str:
     averages = coverage_of_averages()
     rows = board["rows covered"]
     speed = read("speed").loc["COKE(), against grf"]
-    million = read("scale_growth")["seconds"]["paper, 1,000,000 rows"]
-    wide = read("release_waits")["seconds"]["300 columns, with a summary"]
+    million, wide = read("release_waits")["seconds"][
+        ["a million rows", "300 columns, with a summary"]
+    ]
     censored = read("survival_coverage").query("quantity == 'single rows'")["coverage"]
     least_censored = min(censored.min(), read("competing")["coverage: single rows"].min())
+    afterwards = read("new_tables")["coverage, with the rows"].min()
     lines = [
         "- **Accuracy on others' benchmarks.** In the ACIC 2016 contest, our root mean squared "
         f"error for the effect on the treated is {ours / entry:.2f} times the best entry's, though "
         "we used other data sets of that contest in development. In the simulations of Nie and "
         "Wager (2021), our mean squared error (MSE) for the CATE is "
         f"{learners['ratio']:.2f} times the best that they published.",
-        f"- **Accuracy in our own simulations.** Our MSE for the CATE is {ratios['grf']:.2f} times "
-        f"that of grf's causal forest, and {ratios['the best simple peer']:.2f} times that of the "
-        "best of three plain regressions.",
-        "- **Coverage.** Across our scenarios, 95% intervals for the fitted target's averages "
+        "- **Accuracy in our own simulations.** Our MSE for the CATE is "
+        f"{ratios['the best simple peer']:.2f} times that of the best of three plain regressions. "
+        f"With two arms and up to 3,000 rows, it is {ratios['grf']:.2f} times that of grf's causal "
+        "forest.",
+        "- **Coverage.** Across our scenarios, 95% intervals for the ATE and other averages "
         f"covered in {averages.min():.0%} to {averages.max():.0%} of runs, with a median of "
-        f"{averages.median():.0%}. CATE intervals covered {rows.min():.0%} to {rows.max():.0%} of "
-        f"people, by kind of scenario, and as few as {least_censored:.0%} with censored times.",
+        f"{averages.median():.0%}. CATE intervals held the true CATE for {rows.min():.0%} to "
+        f"{rows.max():.0%} of people, depending on the kind of scenario, and for as few as "
+        f"{least_censored:.0%} with times to events. Coverage fell to {afterwards:.0%} for one "
+        "kind of subgroup that was passed after the fit.",
         f"- **Speed.** On two cores, 5,000 rows take {speed['ours (s)']:.1f} s, against grf's "
         f"{speed['peer (s)']:.0f} s. A million rows take {million:.0f} s, and 5,000 rows with "
         f"300 columns take {wide:.0f} s.",

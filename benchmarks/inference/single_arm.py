@@ -6,7 +6,6 @@ model of the outcome, the model of membership, both or neither linear in what th
 
 import argparse
 import warnings
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,10 +38,12 @@ def _bent(x: Floats) -> Floats:
     return np.column_stack([np.exp(a / 2), b**2, (a * c + 0.6) ** 3, (b + d + 20) ** 2])
 
 
-@cache
 def _moments() -> tuple[Floats, Floats]:
     z = _bent(np.random.default_rng(0).normal(size=(2_000_000, 4)))
     return z.mean(axis=0), z.std(axis=0)
+
+
+BENT_MEAN, BENT_SD = _moments()
 
 
 def table_of(X: pd.DataFrame) -> TargetSummary:
@@ -75,7 +76,7 @@ def designed(scenario: str, size: int, seed: int) -> dict[str, float]:
     rng = np.random.default_rng(seed)
     *is_bent, truth = SCENARIOS[scenario]
     x = rng.normal(size=(size, 4))
-    u, v = ((_bent(x) - _moments()[0]) / _moments()[1] if bent else x for bent in is_bent)
+    u, v = ((_bent(x) - BENT_MEAN) / BENT_SD if bent else x for bent in is_bent)
     ours = rng.random(size) > expit(u @ [-1, 0.5, -0.25, -0.5])
     chance = expit(v @ [1, -1.5, 0.5, -0.5] + ours * (1.5 - v[:, 0] / 2))
     y = (rng.random(size) < chance).astype(np.float64)

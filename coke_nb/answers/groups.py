@@ -53,7 +53,7 @@ from ..tables.labels import Cuts, grouped, is_continuous
 from ..tables.targets import Population
 
 # %% ../../nbs/api/answers/05_groups.ipynb #04734f8e
-# A rule that explains a user's labels may have this many leaves for each group.
+# The tree that predicts a user's group labels from the covariates has this many leaves per group.
 LEAVES_PER_GROUP = 4
 
 

@@ -158,7 +158,7 @@ def dr_learner(krr: Regressor, first: SourceRows, second: SourceRows, target: Ta
     return effect, [fold]
 
 # %% ../../nbs/api/causal/06_comparison.ipynb #9b52af61
-# The comparison methods cap the density ratio at this.
+# The paper's baseline estimators cap the density ratio at this.
 LARGEST_DENSITY_RATIO = 20
 
 
@@ -184,7 +184,7 @@ def acw_learner(
     return effect, [fold]
 
 # %% ../../nbs/api/causal/06_comparison.ipynb #de728853
-# The comparison methods keep the propensity within this range.
+# The paper's baseline estimators keep the propensity within this range.
 PROPENSITY_RANGE = (0.001, 0.999)
 
 

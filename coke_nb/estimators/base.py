@@ -550,7 +550,7 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         ----------
         by : str or column
             A column's name, or a label for each row. Labels that are not cuts of a few covariates,
-            such as bands of a risk score, get more reliable intervals if they are a column of `X`.
+            such as bands of a risk score, get more reliable intervals as a covariate of the fit.
         X : table or TargetSummary, optional
             The population to average over. By default it is the target given to `fit`.
         target_weight, target_clusters : column, optional

@@ -33,7 +33,7 @@ from ..sharing.privacy import FEWEST_PEOPLE, has_a_shareable_target
 from ..sharing.without_rows import with_a_shareable_target, without_rows
 
 # %% ../../nbs/api/estimators/07_rule.ipynb #dc72d511
-# Saving each person's best arm draws a warning if it changes that of this share of the target.
+# Saving a rule with no tree draws a warning if this share of the target would then change arm.
 SAVED_RULE_CHANGE = 0.01
 
 

@@ -122,7 +122,7 @@ def study_ranges(fitted: Fitted) -> Floats:
     return ends_of(fitted.study.stored.Z)
 
 # %% ../../nbs/api/fits/03_populations.ipynb #b5154aee
-# A share this large, at an end of the study's range or modelled beyond it, is not a thin tail.
+# A covariate is not normal in the tails if over this share lies at, or is fitted beyond, its ends.
 _MISFIT_SHARE = 0.05
 
 

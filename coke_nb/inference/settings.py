@@ -13,7 +13,7 @@ from dataclasses import dataclass
 class InferenceSettings:
     """The statistical constants of this layer. The line above each says what it controls."""
 
-    # The share of a covariate's values that is clipped, at each end, before it is standardised.
+    # The share of a covariate's values that is clipped, at each end, in working out its scale.
     clipped_share: float = 0.005
     # The most isolated values at each end of a column.
     most_isolated_values: int = 3

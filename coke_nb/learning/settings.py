@@ -35,7 +35,7 @@ class Settings:
     far_ratio: float = 0.3
     # A log link is tried if the outcome's standard deviation is over this share of its mean.
     least_variation: float = 0.25
-    # For its variance, a mean is at least this share of the average: with no link, and with one.
+    # The variance function raises means to this share of the average: identity link, then others.
     mean_margins: tuple[float, float] = (0.3, 0.01)
     # How far a log link's index may pass its largest value in the source before it turns linear.
     ceiling_margin: float = 0.5
@@ -45,7 +45,7 @@ class Settings:
     baseline_discount: float = 4.0
     # The share of the rows whose residuals may be capped.
     capped_share: float = 0.001
-    # The cap on residuals is at least this multiple of the largest that may not be capped.
+    # Residuals are capped at no less than this multiple of the largest outside `capped_share`.
     cap_multiple: float = 1.5
     # The iterations of the noise model and of the gate, which learn their own prior variances.
     evidence_steps: int = 8
@@ -92,7 +92,7 @@ class Settings:
     search_rebate: float = 3.0
     # A chain leaves out a feature that would have fewer degrees of freedom than this.
     least_feature_freedom: float = 0.1
-    # A component is dropped if its mean's χ² is under this, times the root of its features' count.
+    # A component of k features is dropped if the χ² of its posterior mean is under this times √k.
     least_component_size: float = 0.02
     # A rule or a surface is offered if its screening statistic could pay this share of its cost.
     screen_share: float = 0.35
@@ -153,17 +153,17 @@ class Settings:
     largest_noise: float = 3.0
     # The variance, relative to the noise, that the wide kernels add in every covariate.
     wide_variance: float = 0.04
-    # The variances that balancing adds in lines, to the prognostic function and to the effect.
+    # The extra variance of linear terms in the balancing kernels: prognostic, then of the effect.
     balancing_variances: tuple[float, float] = (3.0, 0.6)
     # Row intervals allow for unseen patterns with this many times the variance of a mean.
     row_allowance: float = 1.0
-    # Row intervals allow this many more times that variance for each degree of freedom in doubt.
+    # `row_allowance` grows by this for each degree of freedom of the terms that may be absent.
     doubt_allowance: float = 4.0
     # They allow for patterns near the target with this many times the variance of a mean there.
     near_allowance: float = 4.0
     # Row intervals allow for unseen patterns with this share of the learned curves' variance.
     missed_share: float = 0.2
-    # The source's mean effects keep within this many standard errors of its ATEs, for each ATE.
+    # The source's mean CATE is moved to within this many standard errors of its debiased ATE.
     level_tolerance: float = 0.2
 
 

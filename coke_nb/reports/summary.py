@@ -378,8 +378,8 @@ def _unlike_the_target(borrowing: Borrowing) -> str:
     if borrowing.far_share == 0:
         return "every row of the source is used alike"
     return (
-        f"{borrowing.far_share:.0%} of the source is unlike the target; the probability that "
-        f"those rows have the same effect modifiers is put at {borrowing.borrowed_share:.0%}"
+        f"{borrowing.far_share:.0%} of the source is unlike the target; the posterior probability "
+        f"that those rows share its effect modifiers is {borrowing.borrowed_share:.0%}"
     )
 
 

@@ -35,7 +35,7 @@ from ..tables.encoder import UNSEEN
 # %% ../../nbs/api/sharing/05_functions.ipynb #5bca879b
 # The number of points of each kind at which a model is asked for its predictions.
 POINTS = 1500
-# The weight of a point that is pushed outward, beside that of the others.
+# The relative weight of the randomly displaced points, at which a shared model is also matched.
 OUTER_WEIGHT = 0.1
 
 

@@ -300,7 +300,7 @@ def check_sites(schema: Schema, sample: SourceRows) -> list[Finding]:
     return findings
 
 # %% ../../nbs/api/tables/09_checks.ipynb #0b7f93bf
-# Rows are copies if equal covariates have unequal outcomes under this share as often as by chance.
+# Rows with equal covariates are copies if their outcomes differ under this share of chance's rate.
 _SHARE_OF_CHANCE = 0.2
 # Rows are copies only if chance would give so many equal outcomes less often than this.
 _CHANCE = 1e-6
