@@ -63,6 +63,8 @@ def dr_tester(Y: Floats, T: Floats, x: Floats) -> float:
 
     train, test = ((x[rows], T[rows].astype(int), Y[rows]) for rows in (np.s_[::2], np.s_[1::2]))
     model = COKE(progress=False).fit(train[2], train[1], X=train[0])
+    if np.ptp(model.effect(test[0])) == 0:  # A constant fit has no slope to test.
+        return 1.0
     regression = LinearRegression()
     tester = DRTester(
         model_regression=regression, model_propensity=LogisticRegression(), cate=model
