@@ -48,12 +48,14 @@
     return Math.max(0, ...lengths);
   }
 
-  // 2 if the query is an entry's name in the reference, as "COKE.fit" is, and 1 if it is the end of it.
+  // 2 if the query is an entry's name in the reference, as "COKE.fit" is, and over 1 if it is the end of it.
+  // The shorter name then wins, so that "ate" finds COKE.ate before SurvivalCOKE.ate.
   function named(entry, query) {
     const [page, name = ""] = entry.href.toLowerCase().split("#");
     const asked = query.trim().toLowerCase().replace(/^(coke_nb\.(\w+\.)?|model\.|\.)|\(.*$/g, "");
     if (!page.startsWith("reference/") || !entry.section) return 0;
-    return name === asked || asked === `${page.slice(10, -5)}.${name}` ? 2 : Number(name.endsWith(`.${asked}`));
+    if (name === asked || asked === `${page.slice(10, -5)}.${name}`) return 2;
+    return name.endsWith(`.${asked}`) ? 1 + 1 / name.length : 0;
   }
 
   // Whether a heading has every word that was asked. Of a source notebook, only the title counts.
