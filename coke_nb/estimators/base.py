@@ -549,8 +549,9 @@ class EffectModel(BaseEstimator, ABC):  # type: ignore[misc]
         Parameters
         ----------
         by : str or column
-            A column's name, or a label for each row. Labels that are not cuts of a few covariates,
-            such as bands of a risk score, get more reliable intervals as a covariate of the fit.
+            A column's name, or a label for each row. Unless the labels are simple ranges of a few
+            covariates, make them a covariate of the fit. Otherwise the intervals can miss badly,
+            and with `W` or sites you will seldom be warned.
         X : table or TargetSummary, optional
             The population to average over. By default it is the target given to `fit`.
         target_weight, target_clusters : column, optional
